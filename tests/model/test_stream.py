@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 import offbeat
 from offbeat.model.file import from_bytes, to_bytes
+from offbeat.model.stream import adopt_model
 from offbeat.synthetic import signals
 
 kinds = pytest.mark.parametrize("make", [signals.noise, signals.seasonal])
@@ -195,7 +196,7 @@ def test_adopting_a_model_keeps_the_count_and_the_phase():
     values = made(signals.seasonal, 2000)
     stream = offbeat.fit(values[:500]).stream()
     stream.update(values[500:1013])
-    stream.adopt(offbeat.fit(values[7:900]))
+    adopt_model(stream, offbeat.fit(values[7:900]))
     values[1500] = 9
     assert [event.first for event in stream.update(values[1013:]).events] == [1000]
 

@@ -31,7 +31,7 @@ def _facts(file: str, reading: dict[str, Any]) -> dict[str, Any]:
     from offbeat.io.grid import to_grid
     from offbeat.io.read import read
     from offbeat.model.learning import rhythm_of, runs_of
-    from offbeat.rhythm.words import describe_periods
+    from offbeat.model.period_words import describe_periods
 
     series = read(file, **reading)
     grid = to_grid(series)
@@ -53,7 +53,7 @@ def _facts(file: str, reading: dict[str, Any]) -> dict[str, Any]:
         "start": None if times is None else times.min().isoformat(),
         "end": None if times is None else times.max().isoformat(),
         "step": clock.seconds if clock else series.rate and 1 / series.rate,
-        "periods": list(describe_periods(rhythm, clock.describe if clock else None, series.rate)),
+        "periods": list(describe_periods(rhythm, clock, series.rate)),
         "labels": {name: int(np.sum(abs(marks) > 0)) for name, marks in series.labels.items()},
         "notes": [*series.notes, *grid.notes],
         "summary": summary,

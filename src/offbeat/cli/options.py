@@ -84,7 +84,7 @@ def _value(text: str) -> Any:
 def open_model(path: str, policy: dict[str, Any], learning: dict[str, Any]) -> "Model":
     """The model in a file, under the sensitivity and direction of `policy`."""
     from offbeat.model.api import load
-    from offbeat.model.model import Model
+    from offbeat.model.model import Model, with_policy
 
     if clash := [*learning, *(["threshold"] if "threshold" in policy else [])]:
         raise OffbeatError(
@@ -95,4 +95,4 @@ def open_model(path: str, policy: dict[str, Any], learning: dict[str, Any]) -> "
     model = loaded if isinstance(loaded, Model) else loaded.model
     if model is None:
         raise OffbeatError(f"{path} is a stream that has no model yet. Make one with offbeat fit.")
-    return model.under(dataclasses.replace(model.plan.policy, **policy))
+    return with_policy(model, **policy)

@@ -7,7 +7,6 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -77,13 +76,13 @@ def run(
 
 def _resume(path: str, policy: dict[str, Any]) -> Stream:
     from offbeat.model.api import load
-    from offbeat.model.stream import Stream
+    from offbeat.model.stream import Stream, change_policy
 
     stream = load(path)
     if not isinstance(stream, Stream):
         raise OffbeatError(f"{path} is a model, not a stream's state. Give it with --model.")
     policy.pop("threshold", None)
-    stream.obey(replace(stream.plan.policy, **policy))
+    change_policy(stream, **policy)
     show_note(f"Resuming from {path} after {stream.counts['samples']:,} samples.")
     return stream
 
@@ -129,7 +128,7 @@ class _Feed:
         if self._complaints <= _MOST_COMPLAINTS:
             show_note(f"Skipped a row. {error}")
         if self.stream:
-            self.stream.skip()
+            self.stream.intake.count_unreadable()
 
     def _take(self, when: Any, values: Any, channels: tuple[str, ...]) -> None:
         if self.stream is None:

@@ -9,10 +9,10 @@ from offbeat.decide.stretches import find_stretches, sharpen
 from offbeat.io.grid import Grid
 from offbeat.model.learning import Plan
 from offbeat.model.panel import Panel
+from offbeat.model.period_words import describe_periods
 from offbeat.model.result import Result
 from offbeat.model.survey import Survey
 from offbeat.quantiles import column_quantile
-from offbeat.rhythm.words import describe_periods
 from offbeat.series import Bools, Floats, TimeSeries
 
 CONTEXT_ROWS = 128
@@ -65,7 +65,7 @@ def conclude(
         found.expected[back],
         plan.method.name,
         tuple(dict.fromkeys(member.name for member in panel.members)),
-        describe_periods(panel.rhythm, plan.clock.describe if plan.clock else None, plan.rate),
+        describe_periods(panel.rhythm, plan.clock, plan.rate),
         tuple(dict.fromkeys((*series.notes, *grid.notes, *notes))),
         flags[back],
         None if found.probability is None else np.nan_to_num(found.probability[back]),

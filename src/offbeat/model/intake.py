@@ -60,6 +60,10 @@ class Intake(Stored, tag="intake"):
     """The first steps, while none of them has been the model's."""
     counts: dict[str, int] = field(default_factory=lambda: dict.fromkeys(COUNTS, 0))
 
+    def count_unreadable(self) -> None:
+        self.counts["samples"] += 1
+        self.counts["invalid"] += 1
+
     def admit(
         self, readings: Floats, times: Sequence[Any] | None, clock: Clock | None
     ) -> list[Rows]:

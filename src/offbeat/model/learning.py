@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -39,6 +39,11 @@ class Plan(Stored, tag="plan"):
 
     def check(self) -> None:
         require(self.channels and self.seed >= 0, "plan")
+
+    def with_policy(self, **choices: Any) -> "Plan":
+        policy = replace(self.policy, **choices)
+        policy.check()
+        return replace(self, policy=policy)
 
 
 class Piece(NamedTuple):

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from offbeat.decide.policy import Policy
 from offbeat.detectors.contract import Method, Recording
 from offbeat.errors import OffbeatError
 from offbeat.io.grid import Grid, to_grid
@@ -18,10 +17,10 @@ from offbeat.model.findings import conclude
 from offbeat.model.learning import Piece, Plan, learn, runs_of
 from offbeat.model.matching import match_channels
 from offbeat.model.panel import Panel
+from offbeat.model.period_words import describe_periods
 from offbeat.model.result import Result
 from offbeat.model.scaling import Scaling
 from offbeat.model.survey import survey
-from offbeat.rhythm.words import describe_periods
 from offbeat.series import Floats, Ints, TimeSeries
 from offbeat.stored import Stored, require
 
@@ -62,10 +61,7 @@ class Model(Stored, tag="model"):
     @property
     def periods(self) -> tuple[str, ...]:
         """In words, the main one first."""
-        clock = self.plan.clock
-        return describe_periods(
-            self.panel.rhythm, clock.describe if clock else None, self.plan.rate
-        )
+        return describe_periods(self.panel.rhythm, self.plan.clock, self.plan.rate)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -81,39 +77,21 @@ class Model(Stored, tag="model"):
 
     def detect(self, data: Any) -> Result:
         """Find the events in new `data`, which takes the same forms as in `offbeat.detect`."""
-        series, grid = self.lay_out(data)
+        series, grid = lay_out(data, self.plan)
         runs = runs_of(grid)
         if self.plan.clock is None or series.times is None:
-            runs = [self.in_phase(run.values) for run in runs]
+            runs = [in_phase(run.values, self) for run in runs]
         found = survey(runs, self.scaling, self.panel)
         notes = self.notes
         if len(series) < self.panel.span:
             notes += (f"Some detectors need {self.panel.span:,} rows, and so had no say.",)
         return conclude(series, grid, found, self.panel, self.plan, notes)
 
-    def lay_out(self, data: Any) -> tuple[TimeSeries, Grid]:
-        """`data` in the model's channels, and on the model's clock."""
-        plan = self.plan
-        series = match_channels(read(data), plan.channels, plan.named)
-        if plan.rate and series.rate and abs(series.rate / plan.rate - 1) > 0.01:
-            raise OffbeatError(
-                f"The data has {series.rate:g} samples a second, but the model learned "
-                f"{plan.rate:g}. Resample the data, or fit a model at this rate."
-            )
-        return series, to_grid(series, plan.clock if series.times is not None else None)
-
-    def in_phase(self, readings: Floats) -> Recording:
-        """Without a shared clock, only the values tell where in its cycle a run begins."""
-        values, _ = self.scaling.apply_afresh(readings)
-        starts = (member.scorer.first_position(values) for member in self.panel.members)
-        first = next((start for start in starts if start is not None), 0)
-        return Recording(readings, first + np.arange(len(readings)))
-
     def stream(self) -> Stream:
         """A stream that continues where the training data ended."""
-        from offbeat.model.stream import Stream
+        from offbeat.model.stream import stream_after
 
-        return Stream.following(self)
+        return stream_after(self)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one file, atomically. `offbeat.load` reads it."""
@@ -121,13 +99,32 @@ class Model(Stored, tag="model"):
 
         save(self, path)
 
-    def under(self, policy: Policy) -> Model:
-        """The same model with another sensitivity or direction."""
-        policy.check()
-        return replace(self, plan=replace(self.plan, policy=policy))
-
     def __repr__(self) -> str:
         return f"<Model: {self.method.name}, {len(self.channels)} channels, {self.rows:,} rows>"
+
+
+def lay_out(data: Any, plan: Plan) -> tuple[TimeSeries, Grid]:
+    """`data` in a model's channels, and on its clock."""
+    series = match_channels(read(data), plan.channels, plan.named)
+    if plan.rate and series.rate and abs(series.rate / plan.rate - 1) > 0.01:
+        raise OffbeatError(
+            f"The data has {series.rate:g} samples a second, but the model learned "
+            f"{plan.rate:g}. Resample the data, or fit a model at this rate."
+        )
+    return series, to_grid(series, plan.clock if series.times is not None else None)
+
+
+def in_phase(readings: Floats, model: Model) -> Recording:
+    """Without a shared clock, only the values tell where in its cycle a run begins."""
+    values, _ = model.scaling.apply_afresh(readings)
+    starts = (member.scorer.first_position(values) for member in model.panel.members)
+    first = next((start for start in starts if start is not None), 0)
+    return Recording(readings, first + np.arange(len(readings)))
+
+
+def with_policy(model: Model, **choices: Any) -> Model:
+    """The same model with another `sensitivity` or `direction`."""
+    return replace(model, plan=model.plan.with_policy(**choices))
 
 
 def history_rows(panel: Panel | None, channels: int) -> int:

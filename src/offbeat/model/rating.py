@@ -14,7 +14,7 @@ from offbeat.errors import OffbeatError
 from offbeat.io.read import read
 from offbeat.model.api import fit, recordings_in
 from offbeat.model.learning import runs_of
-from offbeat.model.model import Model
+from offbeat.model.model import Model, lay_out
 
 _METHODS = ("phase", "phase-distance", "self-similarity")
 
@@ -58,7 +58,8 @@ def rate(
     for number, series in enumerate(recordings, 1):
         name = series.name or f"recording {number}"
         scaled = [
-            model.scaling.apply_afresh(run.values)[0] for run in runs_of(model.lay_out(series)[1])
+            model.scaling.apply_afresh(run.values)[0]
+            for run in runs_of(lay_out(series, model.plan)[1])
         ]
         marks, counts = np.transpose([scorer.rating(values) for values in scaled])
         if not counts.sum():

@@ -19,7 +19,7 @@ from offbeat.io.grid import to_grid
 from offbeat.io.read import has_default_names
 from offbeat.model.intake import Intake, instant, parse_time
 from offbeat.model.learning import FEWEST_ROWS, Plan, runs_of
-from offbeat.model.model import Model, build_model
+from offbeat.model.model import Model, build_model, in_phase, with_policy
 from offbeat.model.samples import parse_samples
 from offbeat.model.tape import Tape
 from offbeat.model.update import Update
@@ -43,10 +43,6 @@ class Stream(Stored, tag="stream"):
     """Samples still to come before the first model is learned."""
     notes: list[str] = field(default_factory=list)
     """Why the first model could not be learned yet, if so."""
-
-    @classmethod
-    def following(cls, model: Model) -> Stream:
-        return cls(model.plan, Intake(int(model.last_positions[-1])), Watch.following(model))
 
     @classmethod
     def learning(
@@ -144,38 +140,6 @@ class Stream(Stored, tag="stream"):
         self.plan, self.watch, self.early, self.notes = model.plan, Watch.following(model), None, []
         self.intake.position = int(model.last_positions[-1])
 
-    def adopt(self, model: Model) -> Event | None:
-        """Go on with another model of the same channels. Returns the event that this closes."""
-        if len(model.channels) != len(self.plan.channels):
-            raise OffbeatError(
-                f"The stream has {len(self.plan.channels)} channels and the model "
-                f"{len(model.channels)}. Start a new stream from the model."
-            )
-        closed = self.open_event
-        if self.watch:
-            # The model's data may end before the stream's, so it warms up on the stream's own rows.
-            readings = self.watch.memory.runs()[-1].values
-            clock, latest = model.plan.clock, self.intake.latest
-            if clock and latest:
-                positions = clock.slot(parse_time(latest)) + np.arange(1 - len(readings), 1)
-            else:
-                positions = model.in_phase(readings).positions
-            model = replace(model, last_readings=readings, last_positions=positions)
-        self._follow(model)
-        return closed
-
-    def skip(self) -> None:
-        """Count a sample that could not be read at all."""
-        self.intake.counts["samples"] += 1
-        self.intake.counts["invalid"] += 1
-
-    def obey(self, policy: Policy) -> None:
-        """Go on with another sensitivity or direction."""
-        policy.check()
-        self.plan = replace(self.plan, policy=policy)
-        if self.watch:
-            self.watch.runner.model = self.watch.runner.model.under(policy)
-
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the stream with its model, atomically. `offbeat.load` reads it."""
         from offbeat.model.file import save
@@ -184,6 +148,38 @@ class Stream(Stored, tag="stream"):
 
     def __repr__(self) -> str:
         return f"<Stream: {self.plan.method.name}, {self.intake.counts['samples']:,} samples>"
+
+
+def stream_after(model: Model) -> Stream:
+    return Stream(model.plan, Intake(int(model.last_positions[-1])), Watch.following(model))
+
+
+def adopt_model(stream: Stream, model: Model) -> Event | None:
+    """Go on with another model of the same channels. Returns the event that this closes."""
+    if len(model.channels) != len(stream.plan.channels):
+        raise OffbeatError(
+            f"The stream has {len(stream.plan.channels)} channels and the model "
+            f"{len(model.channels)}. Start a new stream from the model."
+        )
+    closed = stream.open_event
+    if stream.watch:
+        # The model's data may end before the stream's, so it warms up on the stream's own rows.
+        readings = stream.watch.memory.runs()[-1].values
+        clock, latest = model.plan.clock, stream.intake.latest
+        if clock and latest:
+            positions = clock.slot(parse_time(latest)) + np.arange(1 - len(readings), 1)
+        else:
+            positions = in_phase(readings, model).positions
+        model = replace(model, last_readings=readings, last_positions=positions)
+    stream._follow(model)
+    return closed
+
+
+def change_policy(stream: Stream, **choices: Any) -> None:
+    """Go on with another `sensitivity` or `direction`."""
+    stream.plan = stream.plan.with_policy(**choices)
+    if stream.watch:
+        stream.watch.runner.model = with_policy(stream.watch.runner.model, **choices)
 
 
 def _instants(stamps: Any) -> Floats | None:

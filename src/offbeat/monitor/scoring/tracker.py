@@ -16,7 +16,7 @@ from offbeat.decide.event import Event
 from offbeat.errors import OffbeatError
 from offbeat.model.file import from_bytes, to_bytes
 from offbeat.model.model import Model
-from offbeat.model.stream import Stream
+from offbeat.model.stream import Stream, adopt_model
 from offbeat.monitor.config.fields import in_words
 from offbeat.monitor.config.sources import Setup
 from offbeat.monitor.store.views import recent_samples
@@ -92,7 +92,7 @@ class Tracker:
         self.scored, self.scored_to = samples[-1]["row"] + 1, samples[-1]["time"]
 
     def adopt(self, model: Model) -> None:
-        if closed := self.stream.adopt(model):
+        if closed := adopt_model(self.stream, model):
             self.findings.closed.append(closed)
         self.findings.needs_checkpoint = True
 

@@ -1,13 +1,11 @@
 """The slow work, which runs beside the scoring. Nothing here touches the database."""
 
-from dataclasses import replace
-
 import numpy as np
 
 import offbeat
 from offbeat.detectors.contract import Method
 from offbeat.errors import UnsuitableError
-from offbeat.model.model import Model
+from offbeat.model.model import Model, with_policy
 from offbeat.model.stream import Stream
 from offbeat.monitor.config.sources import Setup
 from offbeat.monitor.origin import read_history, saved_model
@@ -30,7 +28,7 @@ def first_model(name: str, setup: Setup, seed: int) -> tuple[Model | None, list[
     if model := saved_model(name, setup):
         # What the configuration leaves at its default stays as the model was saved.
         given = setup.model_dump(include={"sensitivity", "direction"}, exclude_defaults=True)
-        return model.under(replace(model.plan.policy, **given)), []
+        return with_policy(model, **given), []
     if not setup.history:
         return None, []
     history = read_history(setup)

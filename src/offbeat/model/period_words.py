@@ -1,0 +1,15 @@
+"""Periods as people say them."""
+
+from offbeat.io.clock import Clock
+from offbeat.rhythm.periods import Rhythm
+
+
+def describe_periods(rhythm: Rhythm, clock: Clock | None, rate: float | None) -> tuple[str, ...]:
+    """Such as "1 day (48 rows)". `rate` is in rows a second, for data without a clock."""
+    described = []
+    for period in rhythm.periods:
+        rows = f"{period:,.2f}".rstrip("0").rstrip(".") + " rows"
+        time = clock.describe(period) if clock else f"{period / rate:.3g} s" if rate else None
+        about = "" if period in rhythm.steady else "about "
+        described.append(about + (f"{time} ({rows})" if time else rows))
+    return tuple(described)
