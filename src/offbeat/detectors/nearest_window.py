@@ -16,9 +16,9 @@ from offbeat.detectors.contract import (
     whole_setting,
     window_setting,
 )
+from offbeat.detectors.lanes import LANES
 from offbeat.detectors.window_search import (
     CENTRED,
-    LANES,
     POINTS,
     RAW,
     Library,
@@ -153,7 +153,8 @@ class NearestWindowScorer(Scorer, tag="nearest-window.scorer"):
             shrink(filled, self.ends, self.span, floor, holes, windows)
             table = np.ascontiguousarray(windows.reshape(LANES, -1, width).transpose(1, 2, 0))
             settings = self.span, self._stride, floor, holes, self.neighbours, apart
-            libraries.append(Library(table, filled, self.ends, norms, *settings))
+            squares = np.einsum("ijk,ijk->ik", table, table)
+            libraries.append(Library(table, squares, filled, self.ends, norms, *settings))
         return libraries
 
     def start(self) -> State:

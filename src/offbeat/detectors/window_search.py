@@ -9,14 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from offbeat.detectors.lanes import LANES, TOGETHER, lowest_in_lanes
 from offbeat.kernel import kernel
 from offbeat.series import Floats, Ints, Singles
 
 POINTS = 16
-LANES = 64
 RAW, CENTRED = -2.0, -1.0
 """In place of a floor for z-normalising: keep the window as it is, or only remove its mean."""
-_TILE = 16
 _FAR = np.float32(1e30)
 
 
@@ -24,6 +23,8 @@ class Library(NamedTuple):
     """The reference windows of one channel."""
 
     table: Singles
+    squares: Singles
+    """Layers x LANES: each window's sum of squares."""
     column: Floats
     """The training data."""
     ends: Ints
@@ -85,53 +86,29 @@ def search(queries: Singles, places: Ints, library: Library, found: Floats) -> N
     A query from the training data has its last row there in `places`, and may not use the lanes
     that overlap it. Any other has a negative place.
     """
-    depth, width = library.table.shape[0], library.table.shape[1]
-    flat, ends, tile = library.table.reshape(-1), library.ends, min(len(queries), _TILE)
-    bests, levels = np.empty((tile, LANES), np.float32), np.empty((tile, LANES), np.int32)
-    points, weights = np.empty((tile, width), np.float32), np.empty((tile, width), np.float32)
-    sums, whole = np.empty(LANES, np.float32), np.empty(tile, np.bool_)
-    for first in range(0, len(queries), _TILE):
-        count = min(tile, len(queries) - first)
-        for query in range(count):
-            whole[query] = True
-            for index in range(width):
-                value = queries[first + query, index]
-                whole[query] &= value == value
-                points[query, index], weights[query, index] = (
-                    (value, 1) if value == value else (0, 0)
-                )
+    table, ends = library.table, library.ends
+    depth, width = table.shape[0], table.shape[1]
+    bests, layers = np.empty((TOGETHER, LANES), np.float32), np.empty((TOGETHER, LANES), np.int32)
+    pulls = np.empty((TOGETHER, width), np.float32)
+    for first in range(0, len(queries), TOGETHER):
+        # |q - r|^2 is lowest where |r|^2 - 2 q.r is, which takes half the work.
+        for seat in range(TOGETHER):
+            query = min(first + seat, len(queries) - 1)
+            for point in range(width):
+                value = queries[query, point]
+                pulls[seat, point] = -2 * value if value == value else 0
             for lane in range(LANES):
-                bests[query, lane], levels[query, lane] = _FAR, 0
-        # Each layer serves a whole tile of queries while it is in the nearest cache.
-        for layer in range(depth):
-            for query in range(count):
-                for lane in range(LANES):
-                    sums[lane] = 0
-                for part in range(width // POINTS):
-                    block = flat[(layer * width + part * POINTS) * LANES :]
-                    centre, mask = points[query, part * POINTS :], weights[query, part * POINTS :]
-                    if whole[query]:  # Without the mask, half the work goes to the adders.
-                        for lane in range(LANES):
-                            total = sums[lane]
-                            for index in range(POINTS):
-                                total += (centre[index] - block[index * LANES + lane]) ** 2
-                            sums[lane] = total
-                        continue
-                    for index in range(POINTS):
-                        for lane in range(LANES):
-                            gap = centre[index] - mask[index] * block[index * LANES + lane]
-                            sums[lane] += gap * gap
-                for lane in range(LANES):
-                    new, old, level = sums[lane], bests[query, lane], levels[query, lane]
-                    bests[query, lane] = new if new < old else old
-                    levels[query, lane] = np.int32(layer) if new < old else level
-        for query in range(count):
-            best, place, known = bests[query], places[first + query], 0.0
-            for index in range(min(width, library.span)):
-                known += weights[query, index]
-            for lane in range(LANES if place >= 0 else 0):
-                after = ends[lane * depth + depth - 1] > place - library.span
-                if after and ends[lane * depth] < place + library.span:
+                bests[seat, lane] = _FAR
+        lowest_in_lanes(table, library.squares, pulls, bests, layers)
+        for seat in range(min(TOGETHER, len(queries) - first)):
+            query, best, known = first + seat, bests[seat], min(width, library.span)
+            for point in range(width):
+                known -= queries[query, point] != queries[query, point]
+            if 0 < known < min(width, library.span):
+                _lowest_with_holes(table, queries[query], best, layers[seat])
+            for lane in range(LANES if places[query] >= 0 else 0):
+                after = ends[lane * depth + depth - 1] > places[query] - library.span
+                if after and ends[lane * depth] < places[query] + library.span:
                     best[lane] = _FAR
             taken, distance, end = 0, 0.0, 0
             while known > 0 and taken < library.neighbours:
@@ -143,14 +120,38 @@ def search(queries: Singles, places: Ints, library: Library, found: Floats) -> N
                 # A last scrap of the training data may lack this phase of the cycle altogether.
                 if left <= (library.apart if taken else 0):
                     break
-                slot = nearest * depth + levels[query, nearest]
-                end = end if taken else ends[slot]
-                distance += np.sqrt(least / known) / library.norms[slot]
+                # The short form loses digits, so the chosen window is measured again in full.
+                layer, square = layers[seat, nearest], 0.0
+                for point in range(width):
+                    gap = queries[query, point] - table[layer, point, nearest]
+                    square += gap * gap if gap == gap else 0.0
+                end = end if taken else ends[nearest * depth + layer]
+                distance += np.sqrt(square / known) / library.norms[nearest * depth + layer]
                 taken += 1
                 for lane in range(LANES):
                     best[lane] = _FAR if abs(lane - nearest) <= library.apart else best[lane]
-            found[first + query, 0] = distance / taken if taken else np.nan
-            found[first + query, 1] = end
+            found[query, 0] = distance / taken if taken else np.nan
+            found[query, 1] = end
+
+
+@kernel
+def _lowest_with_holes(table: Singles, query: Singles, bests: Singles, layers: np.ndarray) -> None:
+    """Each lane's least squared distance over the points that the query knows, and its layer."""
+    sums = np.empty(LANES, np.float32)
+    for lane in range(LANES):
+        bests[lane] = _FAR
+    for layer in range(len(table)):
+        for lane in range(LANES):
+            sums[lane] = 0
+        for point in range(len(query)):
+            known = query[point] == query[point]
+            value, weight = query[point] if known else np.float32(0), np.float32(known)
+            for lane in range(LANES):
+                gap = value - weight * table[layer, point, lane]
+                sums[lane] += gap * gap
+        for lane in range(LANES):
+            if sums[lane] < bests[lane]:
+                bests[lane], layers[lane] = sums[lane], layer
 
 
 @kernel
