@@ -6,11 +6,12 @@ import pytest
 from numpy.lib.stride_tricks import sliding_window_view
 from sklearn.neighbors import KernelDensity
 
+from offbeat.detectors.circuit import Circuit
 from offbeat.detectors.contract import Recording, Reference
 from offbeat.detectors.flatline import Flatline
 from offbeat.detectors.forecast import Forecast
 from offbeat.detectors.kde import Kde
-from offbeat.detectors.moving import moving_mean, start_mean
+from offbeat.detectors.moving import start_mean, wire_mean
 from offbeat.detectors.nearest_window import NearestWindow
 from offbeat.detectors.pca import Pca
 from offbeat.detectors.spike import Spike
@@ -35,6 +36,13 @@ def test_column_quantile():
     values = np.where(normal(50, 4, seed=1) > 1, np.nan, normal(50, 4))
     for share in (0, 0.35, 0.5, 1):
         np.testing.assert_allclose(column_quantile(values, share), np.nanquantile(values, share, 0))
+
+
+def moving_mean(values, state):
+    circuit = Circuit()
+    means = wire_mean(circuit, values, state)
+    circuit.run()
+    return means
 
 
 def test_moving_mean():

@@ -32,12 +32,12 @@ def combine(votes: Floats, sharp: Bools) -> Floats:
     if len(votes) == 1:
         return votes[0].copy()
     scores = np.empty(votes.shape[1])
-    _mean_of_loudest(votes, sharp, scores)
+    mean_of_loudest(votes, sharp, scores)
     return scores
 
 
 @kernel
-def _mean_of_loudest(votes: Floats, sharp: Bools, scores: Floats) -> None:
+def mean_of_loudest(votes: Floats, sharp: Bools, scores: Floats) -> None:
     for row in range(votes.shape[1]):
         first = second = third = boost = 0.0
         heard = False

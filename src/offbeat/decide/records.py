@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from offbeat.kernel import kernel
-from offbeat.series import Bools, Floats, Singles
+from offbeat.series import Floats, Singles
 from offbeat.stored import Stored, require
 
 DISTANCE_ROWS = 20
@@ -20,9 +20,10 @@ NEAREST_LAG = 48
 _VALUE, _MEAN, _ROUGHNESS, _DISTANCE, _FEATURES = range(5)
 _DELAY = 24
 """Rows before a value can set a record, so that a fault's start does not hide its peak."""
-_WARM_UP = 300
+_WARM_UP = 152
 _BLOCK = 128
-_MARGIN = 1.2
+_MARGINS = (1.3, 1.2, 1.2, 1.2)
+"""By what factor each feature must pass its record."""
 _FADING = 1 - 1 / 500
 _HIGH, _LOW, _BLOCK_PEAK, _FIRST_PEAK, _SECOND_PEAK, _MARKS = range(6)
 
@@ -60,12 +61,12 @@ class Records(Stored, tag="records"):
         require(all(part.shape == vars(fresh)[n].shape for n, part in vars(self).items()), "record")
         require(((self.seen >= 0) & (self.seen < 1e18)).all(), "record")
 
-    def broken(self, readings: Floats) -> Bools:
-        """Whether each of the next rows breaks a record."""
-        broken = np.zeros(len(readings), np.bool_)
+    def novelty(self, readings: Floats) -> Floats:
+        """For each of the next rows, how near it comes to breaking a record. Above 1 it does."""
+        novelty = np.zeros(len(readings))
         state = self.past, self.distances, self.delayed, self.marks, self.seen
-        _break_records(readings, self.centre, self.spread, *state, broken)
-        return broken
+        _break_records(readings, self.centre, self.spread, *state, novelty)
+        return novelty
 
 
 @kernel
@@ -91,7 +92,7 @@ def _break_records(
     delayed: Floats,
     marks: Floats,
     seen: Floats,
-    broken: Bools,
+    novelty: Floats,
 ) -> None:
     lags, now = past.shape[1], np.empty(_FEATURES)
     for channel in range(len(centre)):
@@ -122,8 +123,9 @@ def _break_records(
                 if known >= 0:
                     _remember(mark, old, known, feature <= _MEAN)
                     middle = (mark[_HIGH] + mark[_LOW]) / 2 if feature <= _MEAN else 0.0
-                    beyond = abs(now[feature] - middle) > _MARGIN * (mark[_HIGH] - middle)
-                    broken[row] |= beyond and count > _WARM_UP + 2 * _DELAY
+                    record = _MARGINS[feature] * (mark[_HIGH] - middle) + 1e-9
+                    if count > _WARM_UP + 2 * _DELAY:
+                        novelty[row] = max(novelty[row], abs(now[feature] - middle) / record)
 
 
 @kernel

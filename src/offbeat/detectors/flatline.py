@@ -4,14 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from offbeat.detectors.circuit import Circuit, WiredScorer
 from offbeat.detectors.contract import (
     Detector,
     Evidence,
     Fit,
     Reference,
-    Scorer,
     State,
-    by_channel,
     whole_setting,
 )
 from offbeat.kernel import kernel
@@ -47,7 +46,7 @@ def _usual_run(column: Floats) -> float:
 
 
 @dataclass(frozen=True, eq=False)
-class FlatlineScorer(Scorer, tag="flatline.scorer"):
+class FlatlineScorer(WiredScorer, tag="flatline.scorer"):
     channelwise = True
     least_unit = 0.5
     span = 1
@@ -60,10 +59,8 @@ class FlatlineScorer(Scorer, tag="flatline.scorer"):
     def start(self) -> State:
         return {"run": np.zeros((len(self.patience), 2))}
 
-    def score(self, values: Floats, positions: Ints, state: State) -> Evidence:
-        scores = np.empty(values.shape)
-        _stuck(values, self.patience, state["run"], scores)
-        return by_channel(scores)
+    def wire(self, circuit: Circuit, values: Floats, positions: Ints, state: State) -> Evidence:
+        return circuit.by_channel(circuit.fill(_stuck, values, self.patience, state["run"]))
 
 
 @kernel

@@ -1,23 +1,22 @@
 """The error of a linear one-step forecast."""
 
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from offbeat.detectors.circuit import Circuit, WiredScorer
 from offbeat.detectors.contract import (
     Detector,
     Evidence,
     Fit,
     Reference,
-    Scorer,
     State,
-    by_channel,
     window_setting,
 )
 from offbeat.detectors.folds import cross_fit
-from offbeat.detectors.moving import moving_mean, start_mean
+from offbeat.detectors.moving import start_mean, wire_mean
 from offbeat.kernel import kernel
 from offbeat.series import Bools, Floats, Ints
 from offbeat.stored import require
@@ -81,7 +80,7 @@ def _autoregression(column: Floats, order: int) -> tuple[Floats, float]:
 
 
 @dataclass(frozen=True, eq=False)
-class ForecastScorer(Scorer, tag="forecast.scorer"):
+class ForecastScorer(WiredScorer, tag="forecast.scorer"):
     channelwise = True
     span: int
     weights: Floats
@@ -99,10 +98,10 @@ class ForecastScorer(Scorer, tag="forecast.scorer"):
         recent[:, width - 1] = width - 1
         return {"recent": recent, **start_mean(self.span, channels)}
 
-    def score(self, values: Floats, positions: Ints, state: State) -> Evidence:
-        expected = np.empty(values.shape)
-        _predict(values, self.weights, self.errors, state["recent"], expected)
-        return by_channel(moving_mean(np.abs(values - expected), state), expected)
+    def wire(self, circuit: Circuit, values: Floats, positions: Ints, state: State) -> Evidence:
+        expected = circuit.fill(_predict, values, self.weights, self.errors, state["recent"])
+        errors = circuit.fill(np.abs, circuit.fill(np.subtract, values, expected))
+        return circuit.by_channel(wire_mean(circuit, errors, state), expected)
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,13 +109,21 @@ class CalmScorer(ForecastScorer, tag="forecast.calm"):
     least_unit = 0.06
     moving: Bools
 
-    def score(self, values: Floats, positions: Ints, state: State) -> Evidence:
-        errors = super().score(values, positions, state).shares
-        return by_channel(np.log(np.minimum(errors / self.errors, 2) + 0.02) * self._sign)
+    def wire(self, circuit: Circuit, values: Floats, positions: Ints, state: State) -> Evidence:
+        errors = super().wire(circuit, values, positions, state).shares
+        return circuit.by_channel(circuit.fill(_calmness, errors, self.errors, self.moving))
 
-    @cached_property
-    def _sign(self) -> Floats:
-        return np.where(self.moving, -1.0, np.nan)
+    def check(self) -> None:
+        super().check()
+        require(self.moving.shape == self.errors.shape, "number of channels")
+
+
+@kernel
+def _calmness(errors: Floats, usual: Floats, moving: Bools, scores: Floats) -> None:
+    for row in range(len(errors)):
+        for channel in range(len(usual)):
+            ratio = errors[row, channel] / usual[channel] if moving[channel] else np.nan
+            scores[row, channel] = -np.log((2.0 if ratio > 2 else ratio) + 0.02)
 
 
 @kernel

@@ -4,6 +4,7 @@ It holds a block of sums in registers, which Numba's own vectoriser does not. LL
 to whatever the processor has. Unlike a BLAS product, it rounds the same for any number of queries.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
@@ -64,8 +65,7 @@ def _generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Non
             builder.store(builder.select(lower, number, builder.load(where, align=4)), where, 4)
 
 
-@intrinsic
-def lowest_in_lanes(
+def _lowest_in_lanes(
     _: Any, table: Any, squares: Any, queries: Any, bests: Any, layers: Any
 ) -> tuple[Any, Any] | None:
     """For the first TOGETHER queries and each lane, lower `bests` and note the layer that did it.
@@ -77,3 +77,6 @@ def lowest_in_lanes(
     if (table, squares, queries, bests, layers) != wanted:
         return None
     return types.void(*wanted), _generate
+
+
+lowest_in_lanes: Callable[..., None] = intrinsic(_lowest_in_lanes)

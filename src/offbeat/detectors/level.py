@@ -4,17 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from offbeat.detectors.circuit import Circuit, WiredScorer
 from offbeat.detectors.contract import (
     Detector,
     Evidence,
     Fit,
     Reference,
-    Scorer,
     State,
-    by_channel,
     window_setting,
 )
-from offbeat.detectors.moving import moving_mean, start_mean
+from offbeat.detectors.moving import start_mean, wire_mean
 from offbeat.quantiles import column_quantile
 from offbeat.series import Floats, Ints
 
@@ -32,17 +31,19 @@ class Level(Detector, tag="level"):
     def fit(self, reference: Reference) -> Fit:
         wanted = reference.rhythm.window if self.window is None else self.window
         span = window_setting("window", wanted, reference)
+        circuit = Circuit()
         means = [
-            moving_mean(recording.values, start_mean(span, reference.channels))
+            wire_mean(circuit, recording.values, start_mean(span, reference.channels))
             for recording in reference.recordings
         ]
+        circuit.run()
         scorer = LevelScorer(span, column_quantile(np.concatenate(means), 0.5))
         # One row cannot move a median, so the rows need not be held out.
         return Fit(scorer, [scorer.review(recording) for recording in reference.recordings])
 
 
 @dataclass(frozen=True, eq=False)
-class LevelScorer(Scorer, tag="level.scorer"):
+class LevelScorer(WiredScorer, tag="level.scorer"):
     channelwise = True
     span: int
     usual: Floats
@@ -50,5 +51,6 @@ class LevelScorer(Scorer, tag="level.scorer"):
     def start(self) -> State:
         return start_mean(self.span, len(self.usual))
 
-    def score(self, values: Floats, positions: Ints, state: State) -> Evidence:
-        return by_channel(np.abs(moving_mean(values, state) - self.usual))
+    def wire(self, circuit: Circuit, values: Floats, positions: Ints, state: State) -> Evidence:
+        away = circuit.fill(np.subtract, wire_mean(circuit, values, state), self.usual[None])
+        return circuit.by_channel(circuit.fill(np.abs, away))

@@ -5,14 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
+from offbeat.detectors.circuit import Circuit, WiredScorer
 from offbeat.detectors.contract import (
     Detector,
     Evidence,
     Fit,
     Reference,
-    Scorer,
     State,
-    by_channel,
     whole_setting,
     window_setting,
 )
@@ -80,10 +79,12 @@ class NearestWindow(Detector, tag="nearest-window"):
                 norms[:] = _local_spacing(library)
         if self.form != "raw":  # When a switch flips at random, its shapes mean nothing.
             scorer.norms[np.flatnonzero(reference.rhythm.stays)] = np.inf
+        circuit = Circuit()
         reviews = [
-            scorer.score(*recording, scorer.start(), int(start))
+            scorer.wire(circuit, *recording, scorer.start(), int(start))
             for recording, start in zip(reference.recordings, starts, strict=True)
         ]
+        circuit.run()
         return Fit(scorer, reviews)
 
 
@@ -113,7 +114,7 @@ def _noise_floors(reference: Reference) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class NearestWindowScorer(Scorer, tag="nearest-window.scorer"):
+class NearestWindowScorer(WiredScorer, tag="nearest-window.scorer"):
     channelwise = True
     least_share = 0.08
     span: int
@@ -162,15 +163,17 @@ class NearestWindowScorer(Scorer, tag="nearest-window.scorer"):
         memory[:, 0] = self.span - 1
         return {"memory": memory}
 
-    def score(self, values: Floats, positions: Ints, state: State, origin: int = -1) -> Evidence:
+    def wire(
+        self, circuit: Circuit, values: Floats, positions: Ints, state: State, origin: int = -1
+    ) -> Evidence:
         """`origin` is where the rows lie in the training data, if they come from it."""
         out = np.empty((2, *values.shape))
         if values.size > _THREADS_FROM:
-            self._scan_in_threads(values, origin, state["memory"], out)
+            circuit.call(self._scan_in_threads, values, origin, state["memory"], out)
         else:
             for channel, library in enumerate(self.libraries):
-                scan(values, channel, origin, library, state["memory"], out)
-        return by_channel(out[0], out[1])
+                circuit.call(scan, values, channel, origin, library, state["memory"], out)
+        return circuit.by_channel(out[0], out[1])
 
     def _scan_in_threads(self, values: Floats, origin: int, memory: Floats, out: Floats) -> None:
         """Each part but the first starts on a search, so it needs only the rows before it."""

@@ -6,18 +6,17 @@ from functools import partial
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from offbeat.detectors.circuit import Circuit, WiredScorer
 from offbeat.detectors.contract import (
     Detector,
     Evidence,
     Fit,
     Reference,
-    Scorer,
     State,
     window_setting,
-    with_history,
 )
 from offbeat.detectors.folds import cross_fit
-from offbeat.detectors.moving import moving_mean, start_mean
+from offbeat.detectors.moving import start_mean, wire_mean
 from offbeat.kernel import kernel
 from offbeat.series import Floats, Ints
 from offbeat.stored import require
@@ -78,7 +77,7 @@ def _learn(span: int, lags: int, reference: Reference) -> "PcaScorer":
 
 
 @dataclass(frozen=True, eq=False)
-class PcaScorer(Scorer, tag="pca.scorer"):
+class PcaScorer(WiredScorer, tag="pca.scorer"):
     blame_leaks = True
     span: int
     lags: int
@@ -96,18 +95,23 @@ class PcaScorer(Scorer, tag="pca.scorer"):
         history = np.full((self.lags - 1, channels), np.nan)
         return {"history": history, **start_mean(self.span - self.lags + 1, channels + 1)}
 
-    def score(self, values: Floats, positions: Ints, state: State) -> Evidence:
-        joined = with_history(values, state)
-        rows, channels = values.shape
+    def wire(self, circuit: Circuit, values: Floats, positions: Ints, state: State) -> Evidence:
+        (rows, channels), history = values.shape, state["history"]
+        joined = np.empty((len(history) + rows, channels))
         pulls, parts = np.empty((rows, len(self.centre))), np.empty((rows, channels + 1))
         expected = np.empty(values.shape)
+        circuit.call(np.concatenate, (history, values), 0, joined)
+        circuit.call(np.copyto, history, joined[rows:])
+        circuit.call(self._find_pulls, joined, pulls)
+        circuit.call(_apportion, joined, self.centre, self.precision, pulls, parts, expected)
+        means = circuit.fill(np.abs, wire_mean(circuit, parts, state))
+        return Evidence(circuit.fill(np.sqrt, means[:, 0]), means[:, 1:], expected)
+
+    def _find_pulls(self, joined: Floats, pulls: Floats) -> None:
         if _pull(joined, self.centre, self.precision, pulls):
             centred = _lagged(joined, self.lags) - self.centre
             for row in np.flatnonzero(np.isnan(pulls[:, 0])):
                 pulls[row] = self._pull_with_holes(centred[row])
-        _apportion(joined, self.centre, self.precision, pulls, parts, expected)
-        means = np.abs(moving_mean(parts, state))
-        return Evidence(np.sqrt(means[:, 0]), means[:, 1:], expected)
 
     def _pull_with_holes(self, row: Floats) -> Floats:
         """Give each missing value its likeliest value, so that it adds nothing."""

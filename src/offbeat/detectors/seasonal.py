@@ -5,18 +5,17 @@ from functools import partial
 
 import numpy as np
 
+from offbeat.detectors.circuit import Circuit, WiredScorer
 from offbeat.detectors.contract import (
     Detector,
     Evidence,
     Fit,
     Reference,
-    Scorer,
     State,
-    by_channel,
     window_setting,
 )
 from offbeat.detectors.folds import cross_fit
-from offbeat.detectors.moving import moving_mean, start_mean
+from offbeat.detectors.moving import start_mean, wire_mean
 from offbeat.errors import OffbeatError, UnsuitableError
 from offbeat.rhythm.profile import Profile, learn_profile
 from offbeat.series import Floats, Ints
@@ -54,7 +53,7 @@ def _learn(span: int, periods: tuple[float, ...], reference: Reference) -> "Seas
 
 
 @dataclass(frozen=True, eq=False)
-class SeasonalScorer(Scorer, tag="seasonal.scorer"):
+class SeasonalScorer(WiredScorer, tag="seasonal.scorer"):
     channelwise = True
     span: int
     profile: Profile
@@ -65,6 +64,9 @@ class SeasonalScorer(Scorer, tag="seasonal.scorer"):
     def first_position(self, values: Floats) -> int:
         return self.profile.best_shift(values)
 
-    def score(self, values: Floats, positions: Ints, state: State) -> Evidence:
-        expected = self.profile.at(positions)
-        return by_channel(np.abs(moving_mean(values - expected, state)), expected)
+    def wire(self, circuit: Circuit, values: Floats, positions: Ints, state: State) -> Evidence:
+        expected = np.empty((len(values), self.profile.channels))
+        for call in self.profile.lookups(positions, expected):
+            circuit.call(*call)
+        away = wire_mean(circuit, circuit.fill(np.subtract, values, expected), state)
+        return circuit.by_channel(circuit.fill(np.abs, away), expected)

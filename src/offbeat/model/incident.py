@@ -7,6 +7,7 @@ import numpy as np
 from offbeat.decide.event import Event
 from offbeat.decide.explain import Scene, explain
 from offbeat.decide.stretches import by_departure
+from offbeat.detectors.contract import Evidence, Segment
 from offbeat.model.findings import CONTEXT_ROWS
 from offbeat.model.intake import parse_time
 from offbeat.model.model import Model
@@ -20,17 +21,27 @@ from offbeat.stored import Stored
 SAMPLE, TIME, READINGS = range(3)
 _STIRRED = 5.0
 _LONGEST_WAIT = 100
+_ROWS_BETWEEN_RECORDS = 48
+
+
+def longest_delay(panel: Panel) -> int:
+    """The most rows by which an event may begin before its alarm."""
+    return 4 * panel.span
 
 
 @dataclass(eq=False)
 class Incident(Stored, tag="incident"):
     first: int
-    """The sample that raised the alarm."""
+    """The sample that raised the alarm, or the first of the cycle that did."""
     start: str
     blame: Floats
     votes: Floats
     rows: int = 0
     """Grid rows since it opened, that one included."""
+    early: int = 0
+    """Rows of the event before those. A method that judges whole cycles speaks afterwards."""
+    since_record: int = 0
+    """Rows since it opened or last broke a record."""
     quiet: int = 0
     """How many of the last were calm."""
     faded: int = 0
@@ -43,6 +54,21 @@ class Incident(Stored, tag="incident"):
     remark: str = ""
     probability: float | None = None
 
+    @property
+    def length(self) -> int:
+        return self.early + self.rows
+
+    def is_outdone(self, model: Model, recent: Floats) -> bool:
+        """Whether the newest row, which breaks a record, is the start of something new.
+
+        The return to normal can break a record too, but departs far less than the rows before it.
+        """
+        if self.since_record < _ROWS_BETWEEN_RECORDS:
+            return False
+        observed, expected = np.split(recent[-_ROWS_BETWEEN_RECORDS:, READINGS:], 2, axis=1)
+        errors = np.fmax.reduce(np.abs(observed - expected) / model.scaling.spread, axis=1)
+        return bool(errors[-1] > 0.5 * column_quantile(errors[:, None], 0.5)[0])
+
     def ends_before(self, panel: Panel, heard: Heard, row: int, threshold: float) -> bool:
         """Whether this row starts a new fault, while only long windows still hold the old one."""
         if not panel.sharp.any():
@@ -52,10 +78,14 @@ class Incident(Stored, tag="incident"):
         self.settled = 0 if loudest > _STIRRED else self.settled + 1
         return bool(waited and loudest > 1.3 * threshold and heard.scores[row] > threshold)
 
-    def note(self, model: Model, heard: Heard, row: int) -> None:
+    def note(self, model: Model, heard: Heard, row: int, recent: Floats) -> None:
         """Add what the detectors said of a row above the threshold."""
         members = model.panel.members
-        self.faded = 0
+        cycle = _cycle_judged_at(heard.evidence[0], row) if len(members) == 1 else None
+        if cycle and (self.early or self.rows == 1):
+            self._take_in(cycle, row, model, recent)
+        elif not self.early:
+            self.faded = 0
         self.votes = np.fmax(self.votes, heard.votes[:, row])
         if len(self.blame) > 1:
             for member, said in zip(members, heard.evidence, strict=True):
@@ -65,19 +95,37 @@ class Incident(Stored, tag="incident"):
                 )[0]
         if heard.scores[row] > self.score:
             self.score, said = float(heard.scores[row]), heard.evidence[0]
-            verdicts = (s for s in said.segments or () if s.score == said.scores[row])
-            self.remark = next((segment.remark for segment in verdicts), self.remark)
+            self.remark = cycle.remark if cycle else self.remark
             chance = members[0].scorer.probability(said.scores[row : row + 1])
             self.probability = (
                 float(chance[0]) if chance is not None and len(members) == 1 else None
             )
 
+    def _take_in(self, cycle: Segment, row: int, model: Model, recent: Floats) -> None:
+        """Stretch the event over a cycle whose verdict came at the newest row."""
+        back = min(row - cycle.first, longest_delay(model.panel), len(recent) - 1)
+        table = recent[len(recent) - 1 - back : len(recent) - (row - cycle.last)]
+        observed, expected = np.split(table[:, READINGS:], 2, axis=1)
+        seen = np.flatnonzero(np.isfinite(observed).any(axis=1))
+        if not len(seen):
+            return
+        fresh = len(table) if self.rows == 1 else min(self.faded - (row - cycle.last), len(table))
+        if cycle.expected is not None and fresh > 0:
+            # Until its verdict comes, all that is expected of a row is its baseline.
+            expected[-fresh:] = model.scaling.restore(cycle.expected[-fresh:], expected[-fresh:])
+        if self.rows == 1:
+            self.early, self.first = back - int(seen[0]), int(table[seen[0], SAMPLE])
+            if self.start:
+                waited = np.timedelta64(int(recent[-1, TIME] - table[seen[0], TIME]), "us")
+                self.start = (parse_time(self.start) - waited).isoformat()
+        self.faded = min(row - cycle.last, self.length - 1)
+
     def event(self, model: Model, recent: Floats) -> Event | None:
         """The event so far. `recent` ends with its newest row."""
-        lead = min(CONTEXT_ROWS, len(recent) - self.rows)
-        table = recent[len(recent) - self.rows - lead : len(recent) - self.faded]
+        lead = min(CONTEXT_ROWS, len(recent) - self.length)
+        table = recent[len(recent) - self.length - lead : len(recent) - self.faded]
         observed, expected = np.split(table[:, READINGS:], 2, axis=1)
-        if model.panel.span > 1 and lead > 8 and len(table) > lead + 1:
+        if model.panel.span > 1 and not self.early and lead > 8 and len(table) > lead + 1:
             # Long windows stay high after a fault, whose end shows in the departures.
             errors = np.abs(observed - expected)
             usual = np.fmax(column_quantile(errors[:lead], 0.68), 1e-3 * model.scaling.spread)
@@ -98,3 +146,12 @@ class Incident(Stored, tag="incident"):
             end = start + np.timedelta64(int(lasted), "us")
         rows = int(last[SAMPLE]), int(peak[SAMPLE])
         return said.event(self.first, *rows, (start, end), self.score, self.probability)
+
+
+def _cycle_judged_at(evidence: Evidence, row: int) -> Segment | None:
+    """The cycle whose verdict came at this row. Later rows only repeat its score."""
+    score = evidence.scores[row]
+    if row > 0 and evidence.scores[row - 1] == score:
+        return None
+    cycles = evidence.segments or ()
+    return next((cycle for cycle in cycles if cycle.score == score and cycle.last <= row), None)

@@ -1,7 +1,7 @@
 """A method's fitted detectors, calibrated, with the thresholds for their joint score."""
 
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +13,7 @@ from offbeat.decide.threshold import Tail, learn_tail
 from offbeat.detectors.contract import Evidence, Fit, Method, Recording, Reference
 from offbeat.model.member import Member, placed, score_columns
 from offbeat.rhythm.periods import Rhythm
-from offbeat.series import Bools, Floats, Ints
+from offbeat.series import Bools, Floats
 from offbeat.stored import Stored, require
 
 _SHORTEST_BLOCK = 100
@@ -51,24 +51,6 @@ class Panel(Stored, tag="panel"):
     @cached_property
     def sharp(self) -> Bools:
         return np.array([member.scorer.span == 1 for member in self.members])
-
-    @cached_property
-    def _columns(self) -> tuple[Calibration, Ints]:
-        """All members' calibrations side by side, and the column at which each begins."""
-        each = [member.calibration for member in self.members]
-        joint = Calibration(
-            *(np.concatenate(part) for part in zip(*map(astuple, each), strict=True))
-        )
-        return joint, np.cumsum([0, *(len(own.centre) for own in each[:-1])])
-
-    def votes(self, evidence: Sequence[Evidence]) -> Floats:
-        """Members x rows. It equals each member's own `votes`, in a few calls for them all."""
-        calibration, starts = self._columns
-        columns = [score_columns(m.scorer, e) for m, e in zip(self.members, evidence, strict=True)]
-        votes = calibration.apply(np.concatenate(columns, axis=1))
-        if votes.shape[1] > len(starts):
-            votes = np.fmax.reduceat(votes, starts, axis=1)
-        return np.ascontiguousarray(votes.T)
 
     @staticmethod
     def spread_votes(members: Sequence[Member], evidence: Sequence[Evidence]) -> Floats:

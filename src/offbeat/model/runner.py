@@ -1,12 +1,16 @@
 """A model at work on a stream: the state of its scaling and of each member."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from offbeat.decide.combine import combine
+from offbeat.decide.combine import mean_of_loudest
+from offbeat.detectors.circuit import Circuit, wire_any
 from offbeat.detectors.contract import Evidence, Recording, State
+from offbeat.model.member import Member, score_columns
 from offbeat.model.model import Model
 from offbeat.model.verdict import expected_values
 from offbeat.series import Floats, Ints
@@ -19,6 +23,18 @@ class Heard(NamedTuple):
     scores: Floats
     expected: Floats
     """In the data's own units."""
+    votes: Floats
+    """Members x rows."""
+    evidence: list[Evidence]
+
+
+class _Wiring(NamedTuple):
+    """A circuit for some number of rows, with its inputs and its outputs."""
+
+    circuit: Circuit
+    values: Floats
+    positions: Ints
+    scores: Floats
     votes: Floats
     evidence: list[Evidence]
 
@@ -51,13 +67,50 @@ class Runner(Stored, tag="runner"):
                     require((kept.shape, kept.dtype) == (fresh.shape, fresh.dtype), "state")
 
     def hear(self, readings: Floats, positions: Ints) -> Heard:
+        """Score the next rows. The answer holds until the next call."""
         scaling, members = self.model.scaling, self.model.panel.members
-        values, baselines = scaling.apply(readings, self.baseline)
-        evidence = [
-            member.scorer.score(values, positions, state)
-            for member, state in zip(members, self.states, strict=True)
-        ]
-        votes = self.model.panel.votes(evidence)
-        expected = expected_values(members, evidence, votes)
+        wiring = self._for_one_row if len(readings) == 1 else self._wire(len(readings))
+        wiring.values[:], baselines = scaling.apply(readings, self.baseline)
+        wiring.positions[:] = positions
+        wiring.circuit.run()
+        expected = expected_values(members, wiring.evidence, wiring.votes)
         expected = scaling.restore(np.where(expected == expected, expected, 0.0), baselines)
-        return Heard(combine(votes, self.model.panel.sharp), expected, votes, evidence)
+        return Heard(wiring.scores, expected, wiring.votes, wiring.evidence)
+
+    @cached_property
+    def _for_one_row(self) -> _Wiring:
+        return self._wire(1)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy must be wired to its own arrays."""
+        return {name: value for name, value in vars(self).items() if name != "_for_one_row"}
+
+    def _wire(self, rows: int) -> _Wiring:
+        panel, circuit = self.model.panel, Circuit()
+        values, positions = np.empty((rows, len(self.model.channels))), np.empty(rows, np.int64)
+        evidence = [
+            wire_any(member.scorer, circuit, values, positions, state)
+            for member, state in zip(panel.members, self.states, strict=True)
+        ]
+        votes = _wire_votes(circuit, panel.members, evidence)
+        scores = votes[0]
+        if len(votes) > 1:
+            scores = np.empty(rows)
+            circuit.call(mean_of_loudest, votes, panel.sharp, scores)
+        return _Wiring(circuit, values, positions, scores, votes, evidence)
+
+
+def _wire_votes(circuit: Circuit, members: Sequence[Member], evidence: list[Evidence]) -> Floats:
+    """Each member's own `votes`, in a few calls for them all."""
+    columns = [score_columns(m.scorer, e).T for m, e in zip(members, evidence, strict=True)]
+    centres = np.concatenate([member.calibration.centre for member in members])[:, None]
+    units = np.concatenate([member.calibration.unit for member in members])[:, None]
+    stacked = np.empty((len(centres), columns[0].shape[1]))
+    circuit.call(np.concatenate, columns, 0, stacked)
+    calibrated = circuit.fill(np.divide, circuit.fill(np.subtract, stacked, centres), units)
+    if len(calibrated) == len(members):
+        return calibrated
+    votes = np.empty((len(members), stacked.shape[1]))
+    starts = np.cumsum([0, *map(len, columns[:-1])])
+    circuit.call(np.fmax.reduceat, calibrated, starts, 0, None, votes)
+    return votes

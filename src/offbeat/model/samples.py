@@ -17,11 +17,12 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _SECONDS_END = 1e11
+_NAMELESS = np.ndarray, float, int, list
 
 
 def parse_samples(values: Any, times: Any, plan: Plan) -> tuple[Floats, Sequence[Any] | None, int]:
     """Rows x channels, a time (or None) for each row, and how many rows held a non-number."""
-    if not isinstance(values, np.ndarray | float | list):
+    if not isinstance(values, _NAMELESS):
         values, own_times = _by_name(values, plan)
         times = own_times if times is None else times
     invalid = 0

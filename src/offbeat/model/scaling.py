@@ -73,12 +73,12 @@ class Scaling(Stored, tag="scaling"):
 
     def apply(self, readings: Floats, state: Floats) -> tuple[Floats, Floats]:
         """The values, and each row's baseline. `state` moves on, in place."""
-        baselines = state[0]
+        baselines = state[:1]
         if self.drifts:
             baselines = np.empty(readings.shape)
             _follow(readings, self.slope, self.pull, self.spread, state, baselines)
-        reach = _LIMIT * self.spread
-        values = np.minimum(np.maximum(readings - baselines, -reach), reach) / self.spread
+        values = np.empty(readings.shape)
+        _standardise(readings, baselines, self.spread, values)
         if self._takes_roots:
             size = np.abs(values)
             roots = np.sign(values) * np.sqrt(size) * (size * self.spread > _rounding(baselines))
@@ -99,6 +99,16 @@ class Scaling(Stored, tag="scaling"):
 def _rounding(level: Floats) -> Floats:
     """Differences below this are rounding errors."""
     return np.maximum(1e-13 * np.abs(level), 1e-150)
+
+
+@kernel
+def _standardise(readings: Floats, baselines: Floats, spread: Floats, values: Floats) -> None:
+    """`baselines` has a row for each row, or one for all."""
+    for row in range(len(readings)):
+        for channel in range(len(spread)):
+            away = readings[row, channel] - baselines[min(row, len(baselines) - 1), channel]
+            value = away / spread[channel]
+            values[row, channel] = np.copysign(_LIMIT, value) if abs(value) > _LIMIT else value
 
 
 @kernel

@@ -17,6 +17,7 @@ from offbeat.errors import OffbeatError, UnsuitableError
 from offbeat.io.clock import microseconds
 from offbeat.io.grid import to_grid
 from offbeat.io.read import has_default_names
+from offbeat.kernel import kernel
 from offbeat.model.intake import Intake, instant, parse_time
 from offbeat.model.learning import FEWEST_ROWS, Plan, runs_of
 from offbeat.model.model import Model, build_model, in_phase, with_policy
@@ -85,16 +86,18 @@ class Stream(Stored, tag="stream"):
         """Take one row or many: numbers, a dict by channel name, a frame or a TimeSeries."""
         readings, stamps, invalid = parse_samples(values, times, self.plan)
         count, counts = len(readings), self.intake.counts
-        finite = np.isfinite(readings)
-        if not finite.all():
-            readings[~finite] = np.nan
-            counts["missing"] += int((~finite).any(axis=1).sum()) - invalid
-            counts["invalid"] += invalid
-        blank = np.full((count + 1, readings.shape[1] + 1), np.nan)
-        spare = Update(
-            np.zeros(count + 1), np.zeros(count + 1, bool), [], [], blank[:, 0], blank[:, 1:]
+        update = Update(
+            np.zeros(count),
+            np.zeros(count, bool),
+            [],
+            [],
+            np.empty(count),
+            np.empty(readings.shape),
         )
-        chunk = Chunk(counts["samples"], stamps, _instants(stamps), spare)
+        if incomplete := _prepare(readings, update.thresholds, update.expected):
+            counts["missing"] += incomplete - invalid
+            counts["invalid"] += invalid
+        chunk = Chunk(counts["samples"], stamps, _instants(stamps), update)
         done = 0
         while self.watch is None and done < count:
             done = self._gather(readings, chunk, done)
@@ -105,8 +108,7 @@ class Stream(Stored, tag="stream"):
                     rows.sources[rows.sources >= 0] += done
                 self.watch.take(rows, chunk)
         counts["samples"] += count
-        scores, alarms, events, closed, thresholds, expected = spare
-        return Update(scores[:-1], alarms[:-1], events, closed, thresholds[:-1], expected[:-1])
+        return update
 
     def _gather(self, readings: Floats, chunk: Chunk, done: int) -> int:
         """Keep samples to learn from, and learn once there are enough. Returns the next one."""
@@ -180,6 +182,20 @@ def change_policy(stream: Stream, **choices: Any) -> None:
     stream.plan = stream.plan.with_policy(**choices)
     if stream.watch:
         stream.watch.runner.model = with_policy(stream.watch.runner.model, **choices)
+
+
+@kernel
+def _prepare(readings: Floats, thresholds: Floats, expected: Floats) -> int:
+    """Blank the answers and any infinite reading. Returns how many rows lack a value."""
+    incomplete = 0
+    for row in range(len(readings)):
+        thresholds[row], whole = np.nan, True
+        for channel in range(readings.shape[1]):
+            expected[row, channel] = np.nan
+            if not np.isfinite(readings[row, channel]):
+                readings[row, channel], whole = np.nan, False
+        incomplete += not whole
+    return incomplete
 
 
 def _instants(stamps: Any) -> Floats | None:

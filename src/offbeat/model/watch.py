@@ -9,30 +9,35 @@ from typing import Any
 import numpy as np
 
 from offbeat.decide.event import Event
-from offbeat.decide.gate import RECORD_LEVEL, Gate
+from offbeat.decide.gate import Gate
 from offbeat.decide.records import Records
 from offbeat.decide.threshold import Tail
 from offbeat.detectors.contract import Recording
+from offbeat.kernel import kernel
 from offbeat.model.findings import CONTEXT_ROWS
-from offbeat.model.incident import READINGS, SAMPLE, TIME, Incident
+from offbeat.model.incident import READINGS, SAMPLE, TIME, Incident, longest_delay
 from offbeat.model.intake import Rows
 from offbeat.model.memory import Memory, moved
 from offbeat.model.model import Model
 from offbeat.model.runner import Heard, Runner
 from offbeat.model.tape import Tape
 from offbeat.model.update import Update
-from offbeat.series import Floats
+from offbeat.series import Floats, Ints
 from offbeat.stored import Stored
 
 _CALM = 0.6
 _ENOUGH_ROWS = 500
-_GAPS_TO_CLOSE = 3
+_GAPS_TO_CLOSE = 2
 _LEAST_PATIENCE = 256
 
 
 def patience(model: Model) -> int:
     """An event that lasts this many rows is the new normal."""
     return model.panel.span + max(_LEAST_PATIENCE, model.panel.span)
+
+
+def _recent_rows(model: Model) -> int:
+    return patience(model) + longest_delay(model.panel) + CONTEXT_ROWS
 
 
 @dataclass(eq=False)
@@ -58,28 +63,26 @@ class Watch(Stored, tag="watch"):
 
     @classmethod
     def following(cls, model: Model) -> Watch:
-        recent = Tape(1, np.zeros((0, READINGS + 2 * len(model.channels))))
+        recent = Tape(_recent_rows(model), np.zeros((0, READINGS + 2 * len(model.channels))))
         past = Recording(model.last_readings, model.last_positions)
         records = None
         if len(model.panel.members) > 1 and model.panel.plain_level is None:
             records = Records.start(model.scaling.centre, model.scaling.spread)
-            records.broken(model.last_readings)
-        watch = cls(Runner.after(model, past), _gate(model), Memory.of(model), recent, records)
-        recent.keep = patience(model) + CONTEXT_ROWS
-        return watch
+            records.novelty(model.last_readings)
+        return cls(Runner.after(model, past), _gate(model), Memory.of(model), recent, records)
 
     @property
     def threshold(self) -> float:
-        return self.gate.level / self._sensitivity
+        return self.gate.level() / self._sensitivity
 
     @property
     def _calm(self) -> float:
         """An event is over once the scores stay below this."""
-        return _CALM * (self.gate.plain_level or self.gate.fitted) / self._sensitivity
+        return _CALM * self.gate.base / self._sensitivity
 
     @property
     def _sensitivity(self) -> float:
-        return self.runner.model.plan.policy.sensitivity
+        return float(self.runner.model.plan.policy.sensitivity)
 
     def event(self) -> Event | None:
         if self.incident is None or self.incident.silent:
@@ -89,8 +92,9 @@ class Watch(Stored, tag="watch"):
     def switch(self, model: Model) -> None:
         """Go on with another model, warmed up on the latest rows."""
         self.runner = Runner.after(model, self.memory.runs()[-1])
-        self.gate = replace(_gate(model), storm=self.gate.storm, level=0)
-        self.recent.keep = max(self.recent.keep, patience(model) + CONTEXT_ROWS)
+        self.gate, earlier = _gate(model), self.gate
+        self.gate.inherit(earlier)
+        self.recent.keep = max(self.recent.keep, _recent_rows(model))
         self.memory.schedule(model)
 
     def take(self, rows: Rows, chunk: Chunk) -> None:
@@ -113,41 +117,42 @@ class Watch(Stored, tag="watch"):
                 self._refresh()
 
     def _score(self, rows: Rows, chunk: Chunk) -> None:
-        model, update, sources = self.runner.model, chunk.update, rows.sources
-        heard = self.runner.hear(rows.readings, rows.positions)
-        seen = (rows.readings == rows.readings).any(axis=1)
-        scores = np.where(seen, heard.scores, np.nan)
+        readings, sources, count = rows.readings, rows.sources, len(rows.sources)
+        heard = self.runner.hear(readings, rows.positions)
+        novelty = self.records.novelty(readings) if self.records else np.zeros(count)
         self.memory.record(rows)
-        table = self.recent.extend(len(sources))
-        table[:, SAMPLE] = sources + chunk.first
-        table[:, TIME] = 0 if chunk.instants is None else chunk.instants[sources]
-        table[:, READINGS:] = np.concatenate((rows.readings, heard.expected), axis=1)
-
-        gate, sensitivity = self.gate, model.plan.policy.sensitivity
-        thresholds = []
-        broken = self.records.broken(rows.readings).tolist() if self.records else None
-        for row, score in enumerate(scores.tolist()):
-            novel = broken and broken[row]
-            threshold = (RECORD_LEVEL if novel else gate.level) / sensitivity
-            thresholds.append(threshold)
-            if self.incident or score > threshold:
-                self._attend(score, threshold, heard, row, int(sources[row]), chunk)
-            elif score == score:
-                gate.learn(score)
-        # A grid row without a sample has the source -1: it lands in the answer's spare last row.
-        update.scores[sources] = np.where(scores == scores, scores, 0.0)
-        update.thresholds[sources] = thresholds
-        update.expected[sources] = heard.expected
+        table = self.recent.extend(count)
+        _log(readings, heard.expected, sources, chunk.first, heard.scores, table)
+        if chunk.instants is not None:
+            table[:, TIME] = chunk.instants[sources]
+        row, sensitivity, thresholds = 0, self._sensitivity, np.empty(count)
+        while row < count:
+            if self.incident:
+                thresholds[row] = self.gate.level(novelty[row]) / sensitivity
+            elif (
+                row := self.gate.skim(heard.scores, novelty, row, sensitivity, thresholds)
+            ) == count:
+                break
+            self._attend(
+                heard, row, float(thresholds[row]), novelty[row] > 1, int(sources[row]), chunk
+            )
+            row += 1
+        update = chunk.update
+        answers = update.scores, update.thresholds, update.expected
+        _answer(sources, heard.scores, thresholds, heard.expected, *answers)
 
     def _attend(
-        self, score: float, threshold: float, heard: Heard, row: int, source: int, chunk: Chunk
+        self, heard: Heard, row: int, threshold: float, novel: bool, source: int, chunk: Chunk
     ) -> None:
         """Open, extend or close an event at one row."""
         model, ahead = self.runner.model, len(heard.scores) - row - 1
         recent = self.recent.buffer[: self.recent.filled - ahead]
+        score = float(heard.scores[row])
+        alarming = score > threshold
         if self.incident and (
             self.incident.ends_before(model.panel, heard, row, self.threshold)
-            or (self.incident.silent and score > threshold and self._turns(recent))
+            or (alarming and novel and self.incident.is_outdone(model, recent))
+            or (alarming and self.incident.silent and self._turns(recent))
         ):
             self.close(recent[:-1], ahead + 1, chunk.update)
         incident = self.incident or Incident(
@@ -158,11 +163,11 @@ class Watch(Stored, tag="watch"):
         )
         incident.rows += 1
         incident.faded += 1
+        incident.since_record = 0 if alarming and novel else incident.since_record + 1
         incident.quiet = 0 if score > min(threshold, self._calm) else incident.quiet + 1
-        if score > threshold:
-            incident.note(model, heard, row)
+        if alarming:
+            incident.note(model, heard, row, recent)
         if self.incident is None:
-            self.gate.alarm()
             event = incident.event(model, recent)
             self.incident = incident
             incident.silent = not (
@@ -190,8 +195,8 @@ class Watch(Stored, tag="watch"):
                 update.closed.append(event)
             if fault:
                 self.gate.remember(incident.score)
-                rows = np.flatnonzero(recent[-incident.rows :, SAMPLE] == event.last)
-                ago = ahead + incident.rows
+                rows = np.flatnonzero(recent[-incident.length :, SAMPLE] == event.last)
+                ago = ahead + incident.length
                 self.memory.mark_fault(ago + 2, ago - int(rows[0]) - 1)
 
     def _settle(self, update: Update) -> None:
@@ -217,7 +222,8 @@ class Watch(Stored, tag="watch"):
         learned = self.memory.relearn(model) if model.method.relearns else model
         if learned is model:
             self.runner = Runner.after(candidate, latest)
-            self.gate = Gate(Tail(1.2 * float(np.fmax.reduce(scores)), np.empty(0), 1), None, 1)
+            above = Tail(1.2 * float(np.fmax.reduce(scores)), np.empty(0), 1)
+            self.gate = Gate.start(above, None, 1, alone=False)
         else:
             self.switch(learned)
 
@@ -235,4 +241,41 @@ class Watch(Stored, tag="watch"):
 def _gate(model: Model) -> Gate:
     panel = model.panel
     caution = max(1.0, _ENOUGH_ROWS / model.rows) ** 0.5
-    return Gate(replace(panel.tail), panel.plain_level, panel.gap, len(panel.members) == 1, caution)
+    alone = len(panel.members) == 1
+    return Gate.start(replace(panel.tail), panel.plain_level, panel.gap, alone, caution)
+
+
+@kernel
+def _log(
+    readings: Floats, expected: Floats, sources: Ints, first: int, scores: Floats, table: Floats
+) -> None:
+    """Fill in the table of recent rows, and blank the score of each row without a reading."""
+    channels = readings.shape[1]
+    for row in range(len(sources)):
+        table[row, SAMPLE], seen = first + sources[row], False
+        for channel in range(channels):
+            table[row, READINGS + channel] = readings[row, channel]
+            table[row, READINGS + channels + channel] = expected[row, channel]
+            seen |= readings[row, channel] == readings[row, channel]
+        if not seen:
+            scores[row] = np.nan
+
+
+@kernel
+def _answer(
+    sources: Ints,
+    scores: Floats,
+    thresholds: Floats,
+    expected: Floats,
+    sample_scores: Floats,
+    sample_thresholds: Floats,
+    sample_expected: Floats,
+) -> None:
+    """Copy what was found for each grid row to its sample, if it has one."""
+    for row in range(len(sources)):
+        source = sources[row]
+        if source >= 0:
+            sample_scores[source] = scores[row] if scores[row] == scores[row] else 0.0
+            sample_thresholds[source] = thresholds[row]
+            for channel in range(expected.shape[1]):
+                sample_expected[source, channel] = expected[row, channel]

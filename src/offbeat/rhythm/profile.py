@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from offbeat.kernel import kernel
 from offbeat.quantiles import column_quantile
 from offbeat.series import Floats, Ints
 from offbeat.stored import Stored, require
@@ -12,10 +14,25 @@ from offbeat.stored import Stored, require
 _MOST_CYCLES = 64
 
 
-def _phase_bins(positions: Ints, period: float, bins: int) -> Ints:
+@kernel
+def _phase_bin(position: int, period: float, bins: int) -> int:
     if period == bins:
-        return positions % bins
-    return (positions % period * (bins / period) + 0.5).astype(np.int64) % bins
+        return position % bins
+    return int(position % period * (bins / period) + 0.5) % bins
+
+
+@kernel
+def _phase_bins(positions: Ints, period: float, bins: int, phases: Ints) -> None:
+    for row in range(len(positions)):
+        phases[row] = _phase_bin(positions[row], period, bins)
+
+
+@kernel
+def _look_up(positions: Ints, period: float, table: Floats, adds: bool, usual: Floats) -> None:
+    for row in range(len(positions)):
+        phase = _phase_bin(positions[row], period, len(table))
+        for channel in range(table.shape[1]):
+            usual[row, channel] = table[phase, channel] + (usual[row, channel] if adds else 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +44,8 @@ class Profile(Stored, tag="profile"):
 
     def check(self) -> None:
         require(len(self.periods) == len(self.tables) > 0 and min(self.periods) >= 1, "period")
+        require(all(table.ndim == 2 and table.size for table in self.tables), "profile")
+        require(len({table.shape[1] for table in self.tables}) == 1, "number of channels")
 
     @property
     def channels(self) -> int:
@@ -34,12 +53,17 @@ class Profile(Stored, tag="profile"):
 
     def at(self, positions: Ints) -> Floats:
         """The usual values, rows x channels."""
-        usual: Floats | None = None
-        for period, table in zip(self.periods, self.tables, strict=True):
-            part = table.take(_phase_bins(positions, period, len(table)), axis=0)
-            usual = part if usual is None else usual + part
-        assert usual is not None
+        usual = np.empty((len(positions), self.channels))
+        for function, *arguments in self.lookups(positions, usual):
+            function(*arguments)
         return usual
+
+    def lookups(self, positions: Ints, usual: Floats) -> list[tuple[Any, ...]]:
+        """The calls that write `at(positions)` to `usual`: each a function and its arguments."""
+        return [
+            (_look_up, positions, float(period), table, index > 0, usual)
+            for index, (period, table) in enumerate(zip(self.periods, self.tables, strict=True))
+        ]
 
     def best_shift(self, values: Floats) -> int:
         """The position at which `values`, whose own is unknown, fit the profile best."""
@@ -63,7 +87,8 @@ def learn_profile(values: Floats, positions: Ints, periods: Sequence[float]) -> 
     for period in periods:
         finer = 1 if period == round(period) else int(np.clip(len(values) / period / 6, 1, 16))
         bins = round(period) * finer
-        phases = _phase_bins(positions, period, bins)
+        phases = np.empty(len(positions), np.int64)
+        _phase_bins(positions, float(period), bins, phases)
         table = _phase_medians(left, phases, bins)
         tables.append(table)
         left = left - table[phases]
