@@ -3,6 +3,7 @@ import json
 import pandas as pd
 import pytest
 
+from offbeat.cli.listing import rhythm_sentence
 from offbeat.synthetic.example import pump
 
 
@@ -53,6 +54,28 @@ def test_fit_then_detect_equals_training(cli, file, tmp_path):
     assert json.loads(rises)["events"] == []
 
 
+def test_a_folder_of_normal_data_stands_for_its_files(cli, file, tmp_path):
+    normal, model = tmp_path / "normal", tmp_path / "pump.offbeat"
+    normal.mkdir()
+    for name, rows in (("a.csv", slice(400)), ("b.csv", slice(400, 700))):
+        pd.read_csv(file)[rows].to_csv(normal / name, index=False)
+    assert json.loads(cli("fit", normal, "-o", model, "--json").out)["rows"] == 700
+    trained = cli("detect", file, "--train", normal, "--json")
+    assert (trained.status, trained.out) == (0, cli("detect", file, "--model", model, "--json").out)
+    assert "Will not write over" in cli("fit", normal, "-o", normal / "a.csv").err
+    assert "Give a model with --model" in cli("detect", model).err
+
+
+def test_notes_on_several_files_name_their_file(cli, file, tmp_path, monkeypatch):
+    monkeypatch.setenv("OFFBEAT_THREADS", "1")
+    pd.read_csv(file).assign(shift="day").to_csv(tmp_path / "other.csv", index=False)
+    assert "other.csv: Not channels: 'shift'" in cli("detect", tmp_path, "--json").err
+
+
+def test_a_wandering_period_is_put_in_plain_words():
+    assert rhythm_sentence(("about 0.8 s (288 rows)",)) == "Repeats about every 0.8 s (288 rows)."
+
+
 def test_names_stay_text(cli, file):
     file.write_text(file.read_text().replace("pressure", "[bold]\x1b[2Jp"))
     out = cli("detect", file).out
@@ -69,6 +92,9 @@ def test_names_stay_text(cli, file):
         (["--train", "FILE", "--train-rows", "99"], "Give one"),
         (["--method", "kde", "--set", "window=3"], "It has: bandwidth"),
         (["--method", "level", "--set", "window=wide"], "cannot be 'wide'"),
+        (["--train", "700"], "use --train-rows 700"),
+        (["--column", "flow,pressure"], "repeat the flag"),
+        (["--model", "."], "one model's file"),
         (["FILE", "--scores", "s.csv"], "take one input"),
     ],
 )
@@ -88,9 +114,7 @@ def test_settings_reach_the_method(cli, file):
     assert threshold(1) != threshold(96)
 
 
-def test_methods_and_help(cli):
+def test_methods(cli):
     names = [method["name"] for method in json.loads(cli("methods", "--json").out)["methods"]]
     assert {"auto", "kde", "beatgan"} <= set(names)
     assert all(name in cli("methods").out for name in names)
-    assert "monitor" in cli("--help").out
-    assert cli("--version").out.startswith("offbeat 0.")

@@ -97,3 +97,9 @@ def test_bad_usage_names_its_cause(cli, table, save, monkeypatch, arguments, cau
 def test_the_label_column_can_be_given_by_its_number(cli, table, save):
     run = cli("evaluate", save(table), "--labels", 2, "--method", "level", "--json")
     assert figures(run)[0]["labelled"] == 25
+
+
+def test_a_folder_and_a_list_of_methods(cli, table, save):
+    folder = save(table).parent
+    run = cli("evaluate", folder, "--labels", "truth", "--method", "level, spike", "--json")
+    assert [card["method"] for card in figures(run)[0]["methods"]] == ["level", "spike"]

@@ -88,3 +88,16 @@ def test_a_closed_pipe_ends_cleanly(lines):
         process.stdin.close()
         assert process.wait(60) == 0
         assert "Error" not in process.stderr.read()
+
+
+def test_text_without_numbers_is_an_error_but_a_header_alone_is_not(stream, lines):
+    status, _, err = stream(["hello\n", "world\n"])
+    assert status == 2
+    assert "No row of numbers came in 2 lines" in err
+    assert stream(lines[:1])[0] == 0
+
+
+def test_a_file_name_is_met_with_the_way_to_pipe_it_in(stream):
+    status, _, err = stream([], "pump.csv")
+    assert status == 2
+    assert "offbeat stream < pump.csv" in err

@@ -7,6 +7,7 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from rich.console import Console
@@ -49,6 +50,16 @@ def show_note(text: str) -> None:
 
 def show_error(text: str) -> None:
     console(stderr=True).print(Text("Error: ", "bold red") + plain(text), soft_wrap=True)
+
+
+def show_failure(source: str, error: object) -> None:
+    """The error of one source among several, with its name unless the text has it already."""
+    text = str(error)
+    show_error(
+        text
+        if re.search(rf"(?<!\w){re.escape(Path(source).name)}(?!\w)", text)
+        else f"{source}: {text}"
+    )
 
 
 def show_json(value: Any) -> None:

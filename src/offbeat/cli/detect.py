@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from offbeat.cli import options
-from offbeat.cli.console import progress_bar, show_error, show_json, show_note
+from offbeat.cli.console import console, progress_bar, show_failure, show_json, show_note
+from offbeat.cli.options import valued
 from offbeat.cli.reading import with_read_options
 from offbeat.errors import OffbeatError
 
@@ -18,21 +19,22 @@ if TYPE_CHECKING:
     from offbeat.model.result import Result
 
 
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text)
-
-
 @with_read_options
 def run(
-    files: Annotated[list[str], typer.Argument(metavar="FILE...", help="- is standard input.")],
-    train: Annotated[list[str] | None, _option("FILE", "Mostly normal data. Repeatable.")] = None,
-    train_rows: Annotated[int | None, _option("N", "Learn from the first N rows.")] = None,
+    files: Annotated[
+        list[str],
+        typer.Argument(metavar="FILE...", help="Files, folders, or - for standard input."),
+    ],
+    train: Annotated[
+        list[str] | None, valued("FILE", "A file or folder of mostly normal data. Repeatable.")
+    ] = None,
+    train_rows: Annotated[int | None, valued("N", "Learn from the first N rows.")] = None,
     model: options.ModelPath = None,
-    scores: Annotated[str | None, _option("OUT.csv", "Write a score for each row.")] = None,
-    report: Annotated[str | None, _option("OUT.html", "Write a report that works offline.")] = None,
+    scores: Annotated[str | None, valued("OUT.csv", "Write a score for each row.")] = None,
+    report: Annotated[str | None, valued("OUT.html", "Write a report that works offline.")] = None,
     as_json: options.AsJson = False,
     fail_on_event: options.FailOnEvent = False,
-    scheduler: Annotated[str | None, _option("ADDRESS", "Spread the files over Dask.")] = None,
+    scheduler: Annotated[str | None, valued("ADDRESS", "Spread the files over Dask.")] = None,
     method: options.MethodName = None,
     settings: options.Settings = None,
     sensitivity: options.Sensitivity = None,
@@ -47,7 +49,12 @@ def run(
     from offbeat.cli.listing import show_result
     from offbeat.io.files import check_output
 
-    files = _expanded(files)
+    for path in train or ():
+        if path.isdigit() and not any(Path(path + suffix).exists() for suffix in ("", ".hea")):
+            raise OffbeatError(
+                f"--train takes a file. For a count of rows, use --train-rows {path}."
+            )
+    files, train = options.files_in(files), train and options.files_in(train)
     inputs = [*files, *(train or ()), *([model] if model else ())]
     for output in filter(None, (scores, report)):
         if len(files) > 1:
@@ -77,27 +84,21 @@ def run(
     for file, result in _results(partial(_examine, detect, reading), files, scheduler):
         if isinstance(result, str):
             failed = True
-            show_error(result if Path(file).name in result else f"{file}: {result}")
+            show_failure(file, result)
             continue
         found = found or bool(result.events)
         _write(result, scores, report, inputs)
+        for note in result.notes:
+            show_note(f"{file}: {note}" if len(files) > 1 else note)
         if as_json:
-            for note in result.notes:
-                show_note(note)
             show_json(_as_object(file, result))
         else:
             show_result(file, result)
+            if len(files) > 1:
+                console().print()
     for output in filter(None, (scores, report)):
         show_note(f"Wrote {output}")
     raise typer.Exit(2 if failed else int(found and fail_on_event))
-
-
-def _expanded(files: list[str]) -> list[str]:
-    if not any(Path(file).is_dir() for file in files):
-        return files
-    from offbeat.selection.sources import find_files
-
-    return [str(path) for path in find_files(files)]
 
 
 def _examine(detect: Callable[[Any], Result], reading: dict[str, Any], path: Any) -> Result:

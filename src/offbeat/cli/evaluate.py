@@ -5,13 +5,22 @@ from __future__ import annotations
 import math
 import time
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import offbeat
-from offbeat.cli.console import console, plain, progress_bar, show_error, show_json, show_note
+from offbeat.cli import options
+from offbeat.cli.console import (
+    console,
+    plain,
+    progress_bar,
+    show_error,
+    show_failure,
+    show_json,
+    show_note,
+)
+from offbeat.cli.options import valued
 from offbeat.cli.reading import with_read_options
 from offbeat.errors import OffbeatError
 
@@ -22,23 +31,16 @@ if TYPE_CHECKING:
 
 @with_read_options
 def run(
-    files: Annotated[list[str], typer.Argument(metavar="FILE...", help="Series with labels.")],
-    labels: Annotated[
-        str, typer.Option(metavar="COLUMN", help="The column that is not 0 on anomalous rows.")
-    ],
+    files: Annotated[list[str], typer.Argument(metavar="FILE...", help="Files or folders.")],
+    labels: Annotated[str, valued("COLUMN", "The column that is not 0 on anomalous rows.")],
+    train_rows: Annotated[int | None, valued("N", "Learn from each file's first N rows.")] = None,
+    report: Annotated[str | None, valued("OUT.html", "Write the figures and curves.")] = None,
+    as_json: options.AsJson = False,
     method: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME", help="A method to score. Repeatable.", show_default="auto"),
+        options.learning("--method", "NAME,...", "The methods to score, auto by default."),
     ] = None,
-    train_rows: Annotated[
-        int | None, typer.Option(metavar="N", min=1, help="Learn from each file's first N rows.")
-    ] = None,
-    seed: Annotated[int, typer.Option(min=0, help="The seed of any random choice.")] = 0,
-    as_json: Annotated[bool, typer.Option("--json", help="One JSON object a file.")] = False,
-    report: Annotated[
-        Path | None,
-        typer.Option(metavar="OUT.html", help="Write the figures and curves as one HTML file."),
-    ] = None,
+    seed: options.Seed = 0,
     *,
     reading: dict[str, Any],
 ) -> None:
@@ -47,7 +49,7 @@ def run(
     from offbeat.io.files import check_output
     from offbeat.metrics.scorecard import CAVEAT, means
 
-    methods = list(dict.fromkeys(method or ["auto"]))
+    files, methods = options.files_in(files), options.names_in(method) or ["auto"]
     for name in methods:
         method_class(name)  # A misspelt name should fail before any long work.
     page = None
@@ -64,7 +66,7 @@ def run(
                 file, labels, reading, methods, page, train=train_rows, seed=seed
             )
         except OffbeatError as error:
-            show_error(str(error) if Path(file).name in str(error) else f"{file}: {error}")
+            show_failure(file, error)
             continue
         done.append(evaluation)
         if as_json:
@@ -90,7 +92,7 @@ def _evaluate(
     reading: dict[str, Any],
     methods: list[str],
     page: EvaluationReport | None,
-    **options: Any,
+    **learning: Any,
 ) -> Evaluation:
     from offbeat.metrics.scorecard import Evaluation, Truth
 
@@ -109,7 +111,7 @@ def _evaluate(
         began = time.perf_counter()
         try:
             with progress_bar():
-                result = detect(series, method=method, **options)
+                result = detect(series, method=method, **learning)
         except OffbeatError as error:
             evaluation.errors[method] = str(error)
             show_error(f"{file}, {method}: {error}")

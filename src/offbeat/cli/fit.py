@@ -11,8 +11,10 @@ from offbeat.cli.reading import with_read_options
 
 @with_read_options
 def run(
-    files: Annotated[list[str], typer.Argument(metavar="FILE...", help="Mostly normal data.")],
-    output: Annotated[str, typer.Option("--output", "-o", metavar="MODEL", help="Where to save.")],
+    files: Annotated[
+        list[str], typer.Argument(metavar="FILE...", help="Files or folders of mostly normal data.")
+    ],
+    output: Annotated[str, options.valued("MODEL", "Where to save.", "--output", "-o")],
     as_json: options.AsJson = False,
     method: options.MethodName = None,
     settings: options.Settings = None,
@@ -25,9 +27,11 @@ def run(
 ) -> None:
     """Learn what is normal, and save it as a model."""
     import offbeat
+    from offbeat.cli.listing import rhythm_sentence
     from offbeat.io.files import check_output
     from offbeat.model.file import save
 
+    files = options.files_in(files)
     check_output(output, files)
     policy = options.given(sensitivity=sensitivity, direction=direction, threshold=threshold)
     chosen = options.build_method(method, settings)
@@ -42,6 +46,7 @@ def run(
         facts = ("rows", "channels", "periods", "threshold", "notes")
         show_json({"model": output, "method": chosen.name, **{f: getattr(model, f) for f in facts}})
         return
-    rhythm = f"repeats every {' and '.join(model.periods)}" if model.periods else "no period"
-    learned = f"{chosen.name} on {model.rows:,} rows of {', '.join(model.channels)}; {rhythm}"
-    console().print(plain(f"Saved {output}: {learned}."), soft_wrap=True)
+    learned = f"{chosen.name} on {model.rows:,} rows of {', '.join(model.channels)}"
+    console().print(
+        plain(f"Saved {output}: {learned}. {rhythm_sentence(model.periods)}"), soft_wrap=True
+    )

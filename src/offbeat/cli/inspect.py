@@ -5,6 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from offbeat.cli.console import console, plain, show_json
+from offbeat.cli.options import AsJson
 from offbeat.cli.reading import with_read_options
 
 _MOST_CHANNELS_SHOWN = 60
@@ -13,7 +14,7 @@ _MOST_CHANNELS_SHOWN = 60
 @with_read_options
 def run(
     file: Annotated[str, typer.Argument(metavar="FILE", help="A file, or - for standard input.")],
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    as_json: AsJson = False,
     *,
     reading: dict[str, Any],
 ) -> None:

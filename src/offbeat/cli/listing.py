@@ -8,9 +8,10 @@ from rich import box
 from rich.table import Table
 from rich.text import Text
 
-from offbeat.cli.console import console, plain, show_note
+from offbeat.cli.console import console, plain
 from offbeat.decide.event import Event
 from offbeat.io.clock import describe_span
+from offbeat.io.phrases import counted
 from offbeat.model.result import Result
 from offbeat.series import Floats
 
@@ -23,13 +24,12 @@ _DOTS = np.array([[0x01, 0x08], [0x02, 0x10], [0x04, 0x20], [0x40, 0x80]])
 
 def show_result(file: str, result: Result) -> None:
     out, count = console(), len(result.events)
-    for note in result.notes:
-        show_note(note)
-    found = "no events" if count == 0 else "1 event" if count == 1 else f"{count:,} events"
+    found = counted(count, "event") if count else "no events"
     name = "standard input" if file == "-" else Path(file).name
     out.print(plain(f"{name}: {found} in {len(result.scores):,} rows", "bold"), soft_wrap=True)
-    rhythm = f"Repeats every {' and '.join(result.periods)}" if result.periods else "No period"
-    out.print(plain(f"{rhythm}. Method: {result.method}.", "dim"), soft_wrap=True)
+    out.print(
+        plain(f"{rhythm_sentence(result.periods)} Method: {result.method}.", "dim"), soft_wrap=True
+    )
     strongest = set(np.argsort([-event.score for event in result.events])[:_MOST_EVENTS])
     listed = [(n + 1, event) for n, event in enumerate(result.events) if n in strongest]
     out.print()
@@ -39,6 +39,12 @@ def show_result(file: str, result: Result) -> None:
         out.print(_table(result, listed))
     if count > len(listed):
         out.print(f"These are the {len(listed)} strongest. --json lists all {count:,}.")
+
+
+def rhythm_sentence(periods: tuple[str, ...]) -> str:
+    if not periods:
+        return "No period."
+    return f"Repeats every {' and '.join(periods)}.".replace("every about", "about every")
 
 
 def _table(result: Result, listed: list[tuple[int, Event]]) -> Table:
@@ -54,7 +60,7 @@ def _table(result: Result, listed: list[tuple[int, Event]]) -> Table:
     pattern = _time_pattern([event.start for _, event in listed])
     for number, event in listed:
         rows = event.last - event.first + 1
-        start, lasts = f"{event.first:,}", "1 row" if rows == 1 else f"{rows:,} rows"
+        start, lasts = f"{event.first:,}", counted(rows, "row")
         if event.start is not None and event.end is not None:
             start, seconds = (
                 event.start.strftime(pattern),

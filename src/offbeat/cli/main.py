@@ -1,14 +1,16 @@
 """The `offbeat` command: its subcommands, and how it ends."""
 
+import os
 import sys
 from importlib import import_module
 
 import typer
 
 from offbeat.cli.console import show_error
+from offbeat.cli.usage import Command, Commands
 from offbeat.errors import OffbeatError
 
-COMMANDS = (
+_COMMANDS = (
     "detect",
     "inspect",
     "fit",
@@ -21,12 +23,20 @@ COMMANDS = (
 )
 
 
-def build_app(names: tuple[str, ...] = COMMANDS) -> typer.Typer:
+def _build_app(names: tuple[str, ...]) -> typer.Typer:
     """Each command is the function `run` in the module of its name."""
-    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app = typer.Typer(
+        cls=Commands,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        epilog="Start with: offbeat detect FILE --report report.html",
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
     app.callback()(_options)
     for name in names:
-        app.command(name)(import_module(f"offbeat.cli.{name}").run)
+        app.command(name, cls=Command)(import_module(f"offbeat.cli.{name}").run)
     return app
 
 
@@ -48,10 +58,13 @@ def _options(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command, and exit with its status."""
-    arguments = sys.argv[1:] if arguments is None else arguments
-    named = tuple(name for name in arguments[:1] if name in COMMANDS)
+    first = (sys.argv[1:] if arguments is None else arguments)[:1]
+    named = tuple(name for name in first if name in _COMMANDS)
     try:
-        build_app(named or COMMANDS)(arguments, prog_name="offbeat")
+        if first and not named and os.path.exists(first[0]):
+            raise OffbeatError(f"Name a command first, as in: offbeat detect {first[0]}")
+        # Given no arguments, Typer takes them itself, and on Windows expands their wildcards.
+        _build_app(named or _COMMANDS)(arguments, prog_name="offbeat")
     except (OffbeatError, OSError) as error:
         show_error(str(error))
         sys.exit(2)

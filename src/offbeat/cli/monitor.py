@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from offbeat.cli.options import AlwaysJson, valued
 from offbeat.errors import OffbeatError, import_extra
 
 _NEEDED = ("pydantic", "httpx", "uvicorn", "starlette", "prometheus_client")
@@ -13,25 +14,21 @@ _NEEDED = ("pydantic", "httpx", "uvicorn", "starlette", "prometheus_client")
 
 def run(
     config: Annotated[
-        Path | None, typer.Argument(help="A TOML file, or the thesis's JSON.", metavar="CONFIG")
+        Path | None,
+        typer.Argument(help="A TOML or JSON file that lists the sources.", metavar="CONFIG"),
     ] = None,
     state: Annotated[
-        Path | None,
-        typer.Option(help="The folder for the database. By default, beside CONFIG.", metavar="DIR"),
+        Path | None, valued("DIR", "The folder for the database. By default, beside CONFIG.")
     ] = None,
     port: Annotated[
         int | None,
         typer.Option(help="8765 by default. 0 takes any free port.", metavar="N", min=0, max=65535),
     ] = None,
     host: Annotated[
-        str | None,
-        typer.Option(
-            help="The address to listen on. Beyond loopback, it needs OFFBEAT_TOKEN.",
-            metavar="ADDRESS",
-        ),
+        str | None, valued("ADDRESS", "Where to listen. Beyond loopback, it needs OFFBEAT_TOKEN.")
     ] = None,
     demo: Annotated[bool, typer.Option("--demo", help="Watch simulated sources.")] = False,
-    as_json: Annotated[bool, typer.Option("--json", help="Alerts are always JSON Lines.")] = False,
+    as_json: AlwaysJson = False,
 ) -> None:
     """Watch live sources, alert, and serve the dashboard."""
     if demo == (config is not None):

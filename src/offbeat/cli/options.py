@@ -1,51 +1,72 @@
-"""The flags that the commands which learn have in common."""
+"""The flags that several commands have in common."""
 
 import dataclasses
 import json
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from offbeat.detectors.registry import method_class
 from offbeat.errors import OffbeatError
+from offbeat.io.folders import find_files
 
 if TYPE_CHECKING:
     from offbeat.detectors.contract import Method
     from offbeat.model.model import Model
 
 
-def _learning(flag: str, metavar: str, text: str) -> Any:
+def valued(metavar: str, text: str, *flags: str) -> Any:
+    """An option that takes a value. Without `flags`, its parameter names it."""
+    return typer.Option(*flags, metavar=metavar, help=text)
+
+
+def learning(flag: str, metavar: str, text: str) -> Any:
+    """An option that the help lists under "Method"."""
     return typer.Option(flag, metavar=metavar, help=text, rich_help_panel="Method")
 
 
 MethodName = Annotated[
-    str | None, _learning("--method", "NAME", "The method, auto by default. See offbeat methods.")
+    str | None, learning("--method", "NAME", "The method, auto by default. See offbeat methods.")
 ]
 Settings = Annotated[
-    list[str] | None, _learning("--set", "NAME=VALUE", "A setting of the method. Repeatable.")
+    list[str] | None, learning("--set", "NAME=VALUE", "A setting of the method. Repeatable.")
 ]
-Seed = Annotated[int, _learning("--seed", "N", "The same seed gives the same result.")]
+Seed = Annotated[int, learning("--seed", "N", "The same seed gives the same result. 0 by default.")]
 Sensitivity = Annotated[
-    float | None, _learning("--sensitivity", "X", "Above 1 reports more, below 1 less.")
+    float | None, learning("--sensitivity", "X", "Above 1 reports more, below 1 less.")
 ]
 Direction = Annotated[
-    str | None, _learning("--direction", "up|down", "Report only rises, or only falls.")
+    str | None, learning("--direction", "up|down", "Report only rises, or only falls.")
 ]
 Rule = Annotated[
-    str | None, _learning("--threshold", "RULE", "pot (the default), 3-sigma or quantile.")
+    str | None, learning("--threshold", "RULE", "pot (the default), 3-sigma or quantile.")
 ]
-ModelPath = Annotated[
-    str | None, typer.Option("--model", metavar="FILE", help="A model saved by offbeat fit.")
-]
+ModelPath = Annotated[str | None, valued("FILE", "A model saved by offbeat fit.", "--model")]
 FailOnEvent = Annotated[
     bool, typer.Option("--fail-on-event", help="Exit with status 1 if there is an event.")
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, one object a line.")]
+# Scripts may pass --json to every command, also to those that print nothing else.
+AlwaysJson = Annotated[bool, typer.Option("--json", hidden=True)]
 
 
 def given(**options: Any) -> dict[str, Any]:
     """The options that the user set."""
     return {name: value for name, value in options.items() if value is not None}
+
+
+def names_in(lists: list[str] | None) -> list[str]:
+    """Each name once, from a flag that takes NAME,... and may be repeated."""
+    names = (name.strip() for text in lists or () for name in text.split(","))
+    return list(dict.fromkeys(filter(None, names)))
+
+
+def files_in(paths: list[str]) -> list[str]:
+    """The files as they were given, unless a folder among them has to stand for its own."""
+    if not any(Path(path).is_dir() for path in paths):
+        return paths
+    return [str(file) for file in find_files(paths)]
 
 
 def build_method(name: str | None, settings: list[str] | None) -> "Method":
@@ -81,16 +102,18 @@ def _value(text: str) -> Any:
         return text
 
 
-def open_model(path: str, policy: dict[str, Any], learning: dict[str, Any]) -> "Model":
+def open_model(path: str, policy: dict[str, Any], training: dict[str, Any]) -> "Model":
     """The model in a file, under the sensitivity and direction of `policy`."""
     from offbeat.model.api import load
     from offbeat.model.model import Model, with_policy
 
-    if clash := [*learning, *(["threshold"] if "threshold" in policy else [])]:
+    if clash := [*training, *(["threshold"] if "threshold" in policy else [])]:
         raise OffbeatError(
             f"--{clash[0].replace('_', '-')} cannot go with --model, which has learned already. "
             "Leave one of them out."
         )
+    if Path(path).is_dir() or Path(path).suffix == ".index":
+        raise OffbeatError(f"--model takes one model's file, such as NAME.offbeat, not {path}.")
     loaded = load(path)
     model = loaded if isinstance(loaded, Model) else loaded.model
     if model is None:

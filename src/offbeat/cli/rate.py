@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from offbeat.cli import options
-from offbeat.cli.console import console, plain, progress_bar, show_error, show_json, show_note
+from offbeat.cli.console import console, plain, progress_bar, show_failure, show_json, show_note
 from offbeat.cli.reading import with_read_options
 from offbeat.errors import OffbeatError
 
@@ -15,23 +15,22 @@ _METHOD_HELP = "phase (the default), phase-distance or self-similarity."
 
 @with_read_options
 def run(
-    files: Annotated[list[str], typer.Argument(metavar="FILE...", help="Recordings to rate.")],
+    files: Annotated[
+        list[str], typer.Argument(metavar="FILE...", help="Recordings to rate, or folders of them.")
+    ],
     train: Annotated[
         list[str] | None,
-        typer.Option(metavar="FILE", help="A normal recording, or a folder of them. Repeatable."),
+        options.valued("FILE", "A normal recording, or a folder of them. Repeatable."),
     ] = None,
     model: options.ModelPath = None,
     min_rating: Annotated[
-        float | None,
-        typer.Option(metavar="X", help="Abnormal below this, from 0 to 1. Learned by default."),
+        float | None, options.valued("X", "Abnormal below this, from 0 to 1. Learned by default.")
     ] = None,
     as_json: options.AsJson = False,
     fail_on_event: Annotated[
         bool, typer.Option("--fail-on-event", help="Exit with status 1 if any is abnormal.")
     ] = False,
-    method: Annotated[
-        str | None, typer.Option(metavar="NAME", help=_METHOD_HELP, rich_help_panel="Method")
-    ] = None,
+    method: Annotated[str | None, options.learning("--method", "NAME", _METHOD_HELP)] = None,
     settings: options.Settings = None,
     seed: options.Seed = 0,
     *,
@@ -40,9 +39,8 @@ def run(
     """Rate whole recordings of a repeating signal against normal ones."""
     import offbeat
     from offbeat.model.rating import check_rating
-    from offbeat.selection.sources import find_files
 
-    paths = ["-"] if files == ["-"] else find_files(files)
+    paths = options.files_in(files)
     if model:
         learned = options.open_model(
             model, {}, options.given(train=train, method=method, set=settings)
@@ -51,7 +49,7 @@ def run(
     elif train:
         check_rating(method or "phase", min_rating)
         with progress_bar():
-            normal = [offbeat.read(path, **reading) for path in find_files(train)]
+            normal = [offbeat.read(path, **reading) for path in options.files_in(train)]
             learned = offbeat.fit(normal, options.build_method(method or "phase", settings), seed)
     else:
         raise OffbeatError("Say what is normal: give --train FILE, once or more, or --model FILE.")
@@ -59,13 +57,13 @@ def run(
         show_note(note)
 
     abnormal = failed = False
-    width = max(len(str(path)) for path in paths)
-    for path in map(str, paths):
+    width = max(map(len, paths))
+    for path in paths:
         try:
             (rating,) = offbeat.rate(offbeat.read(path, **reading), learned, threshold=min_rating)
         except OffbeatError as error:
             failed = True
-            show_error(str(error) if path in str(error) else f"{path}: {error}")
+            show_failure(path, error)
             continue
         abnormal = abnormal or rating.abnormal
         if as_json:

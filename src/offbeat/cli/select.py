@@ -6,29 +6,26 @@ from typing import Annotated, Any
 import typer
 
 from offbeat.cli import options
-from offbeat.cli.console import progress_bar, show_error, show_json, show_note
+from offbeat.cli.console import progress_bar, show_failure, show_json, show_note
+from offbeat.cli.options import valued
 from offbeat.cli.reading import with_read_options
 
 _MOST_NOTES = 6
 
 
-def _option(metavar: str, text: str, *flags: str) -> Any:
-    return typer.Option(*flags, metavar=metavar, help=text)
-
-
 @with_read_options
 def run(
     files: Annotated[list[str], typer.Argument(metavar="FILE...", help="Files or folders.")],
-    output: Annotated[str, _option("DIR", "The folder for the models.", "--output", "-o")],
-    pool: Annotated[list[str] | None, _option("NAME,...", "The methods to try.")] = None,
+    output: Annotated[str, valued("DIR", "The folder for the models.", "--output", "-o")],
+    pool: Annotated[list[str] | None, valued("NAME,...", "The methods to try.")] = None,
     neural: Annotated[bool, typer.Option("--neural", help="Try the neural methods too.")] = False,
-    faults: Annotated[str, _option("SET", "What to inject: realistic or thesis.")] = "realistic",
-    labels: Annotated[str | None, _option("COLUMN", "A column that marks known events.")] = None,
-    grouping: Annotated[str, _option("NAME", "birch or dbscan.")] = "birch",
+    faults: Annotated[str, valued("SET", "realistic (the default) or thesis.")] = "realistic",
+    labels: Annotated[str | None, valued("COLUMN", "A column that marks known events.")] = None,
+    grouping: Annotated[str, valued("NAME", "birch (the default) or dbscan.")] = "birch",
     group_threshold: Annotated[
-        float | None, _option("X", "A group's radius. By default it is found from the data.")
+        float | None, valued("X", "A group's radius. By default it is found from the data.")
     ] = None,
-    scheduler: Annotated[str | None, _option("ADDRESS", "Spread the work over Dask.")] = None,
+    scheduler: Annotated[str | None, valued("ADDRESS", "Spread the work over Dask.")] = None,
     fresh: Annotated[
         bool, typer.Option("--fresh", help="Start again, forgetting earlier runs in the folder.")
     ] = False,
@@ -47,7 +44,7 @@ def run(
         fleet = select(
             files,
             output,
-            pool=[name.strip() for names in pool or () for name in names.split(",")],
+            pool=options.names_in(pool),
             neural=neural,
             faults=faults,
             labels=labels,
@@ -71,5 +68,5 @@ def run(
         select_listing.show_fleet(fleet)
     show_note(f"Wrote the models and {report}")
     for name, error in fleet.failed.items():
-        show_error(error if name in error else f"{name}: {error}")
+        show_failure(name, error)
     raise typer.Exit(2 if fleet.failed else 0)

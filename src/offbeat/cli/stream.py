@@ -28,14 +28,15 @@ _MOST_COMPLAINTS = 5
 
 @with_read_options
 def run(
+    stray: Annotated[str | None, typer.Argument(metavar="FILE", hidden=True)] = None,
     model: options.ModelPath = None,
     state: Annotated[
-        str | None, typer.Option(metavar="FILE", help="Resume from this file, and keep it saved.")
+        str | None, options.valued("FILE", "Resume from this file, and keep it saved.")
     ] = None,
     train_rows: Annotated[
-        int | None, typer.Option(metavar="N", help="With no model, learn from N rows (200).")
+        int | None, options.valued("N", "With no model, learn from N rows. 200 by default.")
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", hidden=True)] = False,
+    as_json: options.AlwaysJson = False,
     fail_on_event: options.FailOnEvent = False,
     method: options.MethodName = None,
     settings: options.Settings = None,
@@ -50,6 +51,8 @@ def run(
     from offbeat.io.files import check_output
     from offbeat.model.stream import Stream
 
+    if stray not in (None, "-"):
+        raise OffbeatError(f"stream reads standard input. Try: offbeat stream < {stray}")
     policy = options.given(sensitivity=sensitivity, direction=direction, threshold=threshold)
     stream = None
     if state:
@@ -65,7 +68,9 @@ def run(
         stream, partial(Stream.learning, method=chosen, seed=seed, **rows, **policy), state
     )
     if sys.stdin.isatty():
-        show_note("Reading rows from the keyboard. Try: tail -f readings.csv | offbeat stream")
+        show_note(
+            "Reading rows from the keyboard. Try: tail -n +1 -f readings.csv | offbeat stream"
+        )
     try:
         with suppress(KeyboardInterrupt):
             feed.consume(reading)
@@ -116,6 +121,7 @@ class _Feed:
                     self._say(*parser.notes)
                     if row is not None:
                         self._take(*row, parser.channels)
+        parser.finish()
 
     def _say(self, *notes: str) -> None:
         for note in notes:

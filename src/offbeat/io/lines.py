@@ -105,6 +105,17 @@ class RowParser:
             return None
         return self._layout.row(cells)
 
+    def finish(self) -> None:
+        """At the end of the input, refuse text in which no data was ever found."""
+        if self._layout is None and sum(not COMMENT.match(line) for line in self._above) > 1:
+            raise self._no_numbers()
+
+    def _no_numbers(self) -> UnreadableStreamError:
+        return UnreadableStreamError(
+            f"No row of numbers came in {self._lines} lines. Send CSV or JSON Lines, "
+            "or name the separator with --delimiter."
+        )
+
     def _begin(self, names: list[str], cells: list[str]) -> None:
         self._layout = Layout(
             names, cells, self._separator or "", self.channels, self._options, self.notes
@@ -174,10 +185,7 @@ class RowParser:
         if told or COMMENT.match(text) or not self._is_data(cells, rows):
             self._above.append(text)
             if len(self._above) > _LONGEST_PREAMBLE:
-                raise UnreadableStreamError(
-                    f"No row of numbers came in {_LONGEST_PREAMBLE} lines. Send CSV or JSON Lines, "
-                    "or name the separator with --delimiter."
-                )
+                raise self._no_numbers()
             return None
         try:
             lacking = [kind_of(cell) is Kind.MISSING or DAMAGED.search(cell) for cell in cells]

@@ -115,6 +115,10 @@ def _zip_member(source: Source) -> Source:
     names = [item.filename for item in members if not item.filename.startswith("__MACOSX")]
     if "[Content_Types].xml" in names or "mimetype" in names:
         return source
+    if "offbeat.json" in names:
+        raise OffbeatError(
+            "It was saved by Offbeat, and holds no series. Give a model with --model."
+        )
     if len(names) != 1 or any(item.flag_bits & 1 or item.compress_type == 9 for item in members):
         raise OffbeatError(f"It is an archive of {listed(names) or 'nothing'}. Unpack it first.")
     return _wrapped(source, lambda packed: ZipFile(packed).open(names[0]))

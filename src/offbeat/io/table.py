@@ -108,9 +108,11 @@ def pick(names: Sequence[str], wanted: str | int, option: str, notes: list[str])
             notes.append(f"Columns count from 0, so column {number} is taken as the last one.")
             return number - 1
     known = f"one of {listed(filter(None, names), 12)}, or " if any(names) else ""
+    numbers = f"a number from 0 to {len(names) - 1}" if len(names) > 1 else "the number 0"
+    several = " For several, repeat the flag." if option == "column" and "," in str(wanted) else ""
     raise OffbeatError(
         f"It has no {'sheet' if option == 'sheet' else 'column'} {quoted(wanted)}. "
-        f"Give --{option} {known}a number from 0 to {len(names) - 1}."
+        f"Give --{option} {known}{numbers}.{several}"
     )
 
 
