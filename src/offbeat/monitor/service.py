@@ -49,7 +49,7 @@ def serve(settings: Settings) -> None:
 
 
 async def _run(settings: Settings, listener: socket.socket) -> None:
-    # Name look-ups and MQTT connections block a thread each, and must not wait for one another.
+    # Name look-ups block a thread each, and must not wait for one another.
     threads = ThreadPoolExecutor(len(settings.sources) + 16)
     asyncio.get_running_loop().set_default_executor(threads)
     store = Store(settings.state)

@@ -2,8 +2,9 @@ import asyncio
 import getpass
 import subprocess
 
-import aiomqtt
+import psutil
 import pytest
+from paho.mqtt import publish
 
 from offbeat.monitor.store.database import StoreError
 from tests.monitor.rig import daemon, free_port, mute_port, until
@@ -14,6 +15,7 @@ pytestmark = pytest.mark.anyio
 class Broker:
     def __init__(self, mosquitto, folder):
         self.mosquitto, self.folder, self.port = mosquitto, folder, free_port()
+        self.login = {}
         self.log = folder / "mosquitto.log"
         self.source = {"host": "127.0.0.1", "port": self.port, "topic": "plant/+", "timeout": 60}
 
@@ -27,9 +29,8 @@ class Broker:
         await until(lambda: self.log.read_text().count("Sending SUBACK") >= count)
 
     async def publish(self, *payloads, **options):
-        async with aiomqtt.Client("127.0.0.1", self.port, timeout=60) as client:
-            for payload in payloads:
-                await client.publish("plant/flow", payload, **{"qos": 1} | options)
+        messages = [{"topic": "plant/flow", "payload": p, "qos": 1} | options for p in payloads]
+        await asyncio.to_thread(publish.multiple, messages, "127.0.0.1", self.port, **self.login)
 
 
 @pytest.fixture
@@ -84,23 +85,48 @@ async def test_it_subscribes_again_after_the_broker_restarts(start, broker):
     assert await rig.values() == [[1], [2]]
 
 
-async def test_a_connection_that_breaks_with_a_packet_waiting_leaves_nothing_behind(
-    start, broker, monkeypatch
-):
-    clients, errors, make = [], [], aiomqtt.Client
-    monkeypatch.setattr(
-        aiomqtt, "Client", lambda *a, **k: clients.append(make(*a, **k)) or clients[-1]
-    )
-    loop = asyncio.get_running_loop()
-    monkeypatch.setattr(loop, "call_exception_handler", errors.append)
+async def test_an_idle_connection_is_kept_alive(start, broker):
     with broker.running():
-        rig = await start(broker.source)
+        rig = await start(broker.source | {"timeout": 5})
         rig.run(rig.feed().run())
-        await broker.subscribed()
-        clients[0]._client.ack(1, qos=1)
-        clients[0]._client._sock_close()
-        await asyncio.sleep(0)
+        await until(lambda: "Received PINGREQ" in broker.log.read_text())
+        await broker.publish("1")
+        await until(lambda: rig.has(1))
+        assert broker.log.read_text().count("Sending SUBACK") == 1
+
+
+ACCEPTED = b"\x20\x02\x00\x00"
+
+
+@pytest.mark.parametrize(
+    ("answers", "cause"),
+    [
+        ([], "the connection broke"),
+        ([b"HTTP/1.1 400 Bad Request\r\n" * 9], "No connection to 127.0.0.1"),
+        ([ACCEPTED], "the connection broke"),
+        ([ACCEPTED, b"\x90\x03\x00\x01\x80"], "refused the subscription"),
+        # The broker leaves before the message can be acknowledged.
+        ([ACCEPTED, b"\x90\x03\x00\x01\x01\x32\x06\x00\x01t\x00\x077"], "the connection broke"),
+    ],
+)
+async def test_a_failed_connection_names_its_cause_and_leaves_nothing_behind(
+    start, monkeypatch, answers, cause
+):
+    async def answer(reader, writer):
+        for packet in answers:
+            await reader.read(999)
+            writer.write(packet)
+        writer.close()
+
+    errors = []
+    monkeypatch.setattr(asyncio.get_running_loop(), "call_exception_handler", errors.append)
+    async with await asyncio.start_server(answer, "127.0.0.1", 0) as server:
+        port = server.sockets[0].getsockname()[1]
+        rig = await start({"host": "127.0.0.1", "port": port, "topic": "t", "timeout": 60})
+        await rig.feed().attempt()
+    assert cause in rig.intake.inlets["a"].problem
     assert errors == []
+    assert [c for c in psutil.Process().net_connections() if c.raddr and c.raddr.port == port] == []
 
 
 async def test_passwords_and_certificates(start, broker, program, certificate, tmp_path):
@@ -120,6 +146,13 @@ async def test_passwords_and_certificates(start, broker, program, certificate, t
         assert "certificate is not trusted" in rig.intake.inlets["untrusted"].problem
         rig.run(rig.feed().run())
         await broker.subscribed()
+        broker.login = {
+            "auth": {"username": "plant", "password": "sesame"},
+            "tls": {"ca_certs": str(cert)},
+        }
+        await broker.publish(*map(str, range(30)))
+        await until(lambda: rig.has(30))
+        assert await rig.values() == [[number] for number in range(30)]
 
 
 async def test_a_mute_broker_times_out(start):

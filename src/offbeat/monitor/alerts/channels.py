@@ -1,17 +1,13 @@
 """Where alerts go: standard output, webhooks, and mail or chat through Apprise."""
 
-import asyncio
 import hashlib
 import json
 import os
-import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from concurrent.futures import Future
-from typing import Any
 
-from offbeat.errors import OffbeatError
+from offbeat.errors import OffbeatError, import_extra
 from offbeat.monitor.alerts.messages import Alert, as_text
+from offbeat.monitor.background import in_background
 from offbeat.monitor.client import Client
 from offbeat.monitor.config.settings import Alerts
 from offbeat.monitor.config.sources import Endpoint
@@ -43,7 +39,7 @@ class Stdout(Channel):
                 line = line[os.write(1, line) :]
 
         try:
-            await _in_background(write)
+            await in_background(write)
         except OSError as error:
             raise OffbeatError(f"Cannot write to standard output: {error.strerror}.") from None
 
@@ -64,8 +60,7 @@ class Webhook(Channel):
 
 class Apprise(Channel):
     def __init__(self, url: str, number: int) -> None:
-        import apprise
-
+        apprise = import_extra("apprise", "monitor", "`alerts.apprise`")
         super().__init__(f"apprise {number}", url)
         self.service = apprise.Apprise()
         if not self.service.add(url):
@@ -78,7 +73,7 @@ class Apprise(Channel):
         title, body = as_text(alert)
         tone = {"closed": "success", "notice": "info"}.get(alert["alert"], "warning")
         # Declared as text, so that Apprise escapes it for a service that takes markup.
-        if not await _in_background(
+        if not await in_background(
             lambda: self.service.notify(body, title, notify_type=tone, body_format="text")
         ):
             raise OffbeatError("The service did not take the message.")
@@ -89,18 +84,3 @@ def channels_for(settings: Alerts) -> list[Channel]:
     channels += [Webhook(endpoint, number) for number, endpoint in enumerate(settings.webhook, 1)]
     channels += [Apprise(url, number) for number, url in enumerate(settings.apprise, 1)]
     return list({channel.key: channel for channel in channels}.values())
-
-
-async def _in_background(work: Callable[[], Any]) -> Any:
-    """Like `asyncio.to_thread`, but work that hangs cannot keep the monitor from stopping."""
-    outcome: Future[Any] = Future()
-    outcome.set_running_or_notify_cancel()
-
-    def run() -> None:
-        try:
-            outcome.set_result(work())
-        except Exception as error:
-            outcome.set_exception(error)
-
-    threading.Thread(target=run, daemon=True).start()
-    return await asyncio.wrap_future(outcome)

@@ -2,9 +2,8 @@
 
 import asyncio
 from abc import ABC, abstractmethod
-from importlib import import_module
 
-from offbeat.errors import OffbeatError
+from offbeat.errors import OffbeatError, import_extra
 from offbeat.monitor.client import RemoteError
 from offbeat.monitor.extract import Extractor
 from offbeat.monitor.intake import Inlet, Intake
@@ -100,7 +99,7 @@ def feed_for(inlet: Inlet, intake: Intake) -> Feed | None:
     kind = inlet.source.type
     if kind == "push":
         return None
-    module = import_module(f"{__package__}.{kind}")
+    module = import_extra(f"{__package__}.{kind}", "monitor", f"A source of type {kind}")
     try:
         feed: Feed = getattr(module, f"{kind.title()}Feed")(inlet, intake)
     except OffbeatError as error:

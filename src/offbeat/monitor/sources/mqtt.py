@@ -2,51 +2,22 @@
 
 import asyncio
 import hashlib
-from functools import partial
-from typing import Any
+from contextlib import closing
 
-import aiomqtt
+from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.enums import CallbackAPIVersion
 
 from offbeat.errors import OffbeatError
+from offbeat.monitor.background import in_background
 from offbeat.monitor.client import reason_for, trust
 from offbeat.monitor.config.sources import MqttSource
 from offbeat.monitor.intake import Inlet, Intake, OverloadError
 from offbeat.monitor.samples import MAX_BYTES, Batch
 from offbeat.monitor.sources.feed import Feed
+from offbeat.monitor.sources.mqtt_session import Session
 from offbeat.monitor.store.database import StoreError
 
-_MAX_WAITING = 10_000
 _RETRY_SECONDS = 0.5
-
-
-class _Inbox(asyncio.Queue[aiomqtt.Message]):
-    """Bounded in bytes too. The broker holds back messages of QoS 1, but not those of QoS 0."""
-
-    held = 0
-    dropped = 0
-
-    def put_nowait(self, message: aiomqtt.Message) -> None:
-        message.payload = message.payload[: MAX_BYTES + 1]
-        if message.qos == 0 and (self.held > 16 * MAX_BYTES or self.qsize() >= _MAX_WAITING):
-            self.dropped += 1
-            return
-        self.held += len(message.payload)
-        super().put_nowait(message)
-
-    def get_nowait(self) -> aiomqtt.Message:
-        message = super().get_nowait()
-        self.held -= len(message.payload)
-        return message
-
-
-def write_when_ready(loop: asyncio.AbstractEventLoop, paho: Any, _: Any, connection: Any) -> None:
-    """aiomqtt's own would watch the socket's number even if it has closed, and is now another's."""
-
-    def watch() -> None:
-        if paho.socket() is connection:
-            loop.add_writer(connection.fileno(), paho.loop_write)
-
-    loop.call_soon_threadsafe(watch)
 
 
 class MqttFeed(Feed):
@@ -62,46 +33,44 @@ class MqttFeed(Feed):
         self.identifier = "offbeat" + hashlib.sha256(session).hexdigest()[:16]
 
     async def fetch(self) -> None:
-        source, inbox = self.source, _Inbox()
-        client = aiomqtt.Client(
-            source.host,
-            self.port,
-            username=source.username,
-            password=source.password,
-            identifier=self.identifier,
-            clean_session=False,
-            timeout=source.timeout,
-            keepalive=min(max(round(source.timeout), 5), 600),
-            tls_context=self.tls,
-            queue_type=lambda maxsize: inbox,  # type: ignore[arg-type]
-        )
-        # aiomqtt would acknowledge a message on arrival, before it is on disk.
-        paho = client._client
-        paho.manual_ack_set(True)
-        paho.on_socket_register_write = partial(write_when_ready, asyncio.get_running_loop())
         try:
-            async with client:
-                (granted,) = await client.subscribe(source.topic, qos=1)
-                if getattr(granted, "value", granted) >= 0x80:
-                    raise OffbeatError(
-                        "The broker refused the subscription. Check its access list."
-                    )
+            with closing(Session(await in_background(self._connect))) as session:
+                async with asyncio.timeout(self.source.timeout):
+                    await session.subscribe(self.source.topic)
                 self.working()
-                async for first in client.messages:
-                    messages = [first, *(inbox.get_nowait() for _ in range(inbox.qsize()))]
-                    await self._store(messages)
-                    for message in messages:
-                        paho.ack(message.mid, message.qos)
-                    if inbox.dropped:
-                        self.inlet.complain(f"Dropped {inbox.dropped} messages. Publish at QoS 1.")
-                        inbox.dropped = 0
-        except aiomqtt.MqttError as error:
-            place = f"{source.host}:{self.port}"
-            raise OffbeatError(f"No connection to {place}: {reason_for(error)}.") from None
-        finally:
-            paho._sock_close()  # aiomqtt leaves it open when the broker never answered.
+                while True:
+                    await self._take(session)
+        except OSError as error:
+            reason = "it timed out" if isinstance(error, TimeoutError) else reason_for(error)
+            place = f"{self.source.host}:{self.port}"
+            raise OffbeatError(f"No connection to {place}: {reason}.") from None
 
-    async def _store(self, messages: list[aiomqtt.Message]) -> None:
+    def _connect(self) -> Client:
+        source = self.source
+        client = Client(
+            CallbackAPIVersion.VERSION2,
+            self.identifier,
+            clean_session=False,
+            reconnect_on_failure=False,
+            manual_ack=True,
+        )
+        client.connect_timeout = source.timeout
+        if source.username is not None:
+            client.username_pw_set(source.username, source.password)
+        if self.tls:
+            client.tls_set_context(self.tls)
+        client.connect(source.host, self.port, keepalive=min(max(round(source.timeout), 5), 600))
+        return client
+
+    async def _take(self, session: Session) -> None:
+        messages = await session.receive()
+        await self._store(messages)
+        session.acknowledge(messages)  # Only now that they are on disk.
+        if session.dropped:
+            self.inlet.complain(f"Dropped {session.dropped} messages. Publish at QoS 1.")
+            session.dropped = 0
+
+    async def _store(self, messages: list[MQTTMessage]) -> None:
         batches: list[Batch] = []
         problem = None
         for message in messages:
@@ -110,7 +79,7 @@ class MqttFeed(Feed):
             try:
                 if len(message.payload) > MAX_BYTES:
                     raise OffbeatError(f"A message has more than {MAX_BYTES // 2**20} MB.")
-                batches.append(self.read(message.payload, self.extractor))
+                batches.append(self.read(bytes(message.payload), self.extractor))
                 self.inlet.channels = batches[-1].channels
             except OffbeatError as error:
                 problem = str(error)

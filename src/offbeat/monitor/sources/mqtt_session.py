@@ -1,0 +1,123 @@
+"""One connection to an MQTT broker: a paho client, driven by the event loop."""
+
+import asyncio
+from typing import Any
+
+from paho.mqtt.client import Client, MQTTMessage
+
+from offbeat.monitor.samples import MAX_BYTES
+
+_MOST_WAITING = 10_000
+_MOST_HELD_BYTES = 16 * MAX_BYTES
+
+
+class Session:
+    """Takes over a `client` that has just connected. Any failure is a ConnectionError."""
+
+    def __init__(self, client: Client) -> None:
+        self.dropped = 0
+        """Messages of QoS 0 for which there was no room. The broker holds back those of QoS 1."""
+        self._client, self._loop = client, asyncio.get_running_loop()
+        self._socket: Any = client.socket()
+        self._waiting: list[MQTTMessage] = []
+        self._held_bytes = 0
+        self._subscribed = False
+        self._failure = ""
+        self._news = asyncio.Event()
+        if self._socket is None:
+            raise ConnectionError("the connection broke")
+        client.on_connect = self._on_connect
+        client.on_subscribe = self._on_subscribe
+        client.on_message = self._on_message
+        client.on_disconnect = lambda *_: self._fail("the connection broke")
+        client.on_socket_close = lambda *_: self._stop_watching()
+        client.on_socket_register_write = lambda *_: self._watch_writing()
+        client.on_socket_unregister_write = lambda *_: self._stop_writing()
+        self._loop.add_reader(self._socket, self._read)
+        self._timer = self._loop.call_soon(self._keep_alive)
+
+    async def subscribe(self, topic: str) -> None:
+        while not self._client.is_connected():
+            await self._next_news()
+        self._client.subscribe(topic, qos=1)
+        while not self._subscribed:
+            await self._next_news()
+
+    async def receive(self) -> list[MQTTMessage]:
+        """All the messages that wait, once there is one."""
+        while not self._waiting:
+            await self._next_news()
+        messages, self._waiting, self._held_bytes = self._waiting, [], 0
+        return messages
+
+    def acknowledge(self, messages: list[MQTTMessage]) -> None:
+        for message in messages:
+            self._client.ack(message.mid, message.qos)
+
+    def close(self) -> None:
+        self._timer.cancel()
+        self._client.disconnect()
+        self._client.loop_write()
+        if self._client.socket():  # The broker is not even taking our goodbye.
+            self._stop_watching()
+            self._client.on_socket_close = self._client.on_socket_unregister_write = None
+            self._socket.close()
+
+    async def _next_news(self) -> None:
+        if self._failure:
+            raise ConnectionError(self._failure)
+        self._news.clear()
+        await self._news.wait()
+
+    def _fail(self, reason: str) -> None:
+        self._failure = self._failure or reason
+        self._news.set()
+
+    def _read(self) -> None:
+        try:
+            self._client.loop_read()
+            # TLS may have taken further packets off the socket, which then stays quiet.
+            while self._client.socket() and getattr(self._socket, "pending", int)():
+                self._client.loop_read()
+        except Exception:  # paho raises all kinds on bytes that are not MQTT.
+            self._stop_watching()
+            self._fail("its answer is not MQTT. Check `port` and `tls`")
+
+    def _keep_alive(self) -> None:
+        self._client.loop_misc()
+        if self._client.want_write():
+            self._watch_writing()
+        self._timer = self._loop.call_later(1, self._keep_alive)
+
+    def _watch_writing(self) -> None:
+        if self._client.socket():
+            self._loop.add_writer(self._socket, self._client.loop_write)
+
+    def _stop_writing(self) -> None:
+        self._loop.remove_writer(self._socket)
+
+    def _stop_watching(self) -> None:
+        self._loop.remove_reader(self._socket)
+        self._stop_writing()
+
+    def _on_connect(self, _client: Any, _data: Any, _flags: Any, outcome: Any, _: Any) -> None:
+        if outcome.is_failure:
+            self._fail(f"the broker answered '{outcome}'")
+        self._news.set()
+
+    def _on_subscribe(self, _client: Any, _data: Any, _id: Any, outcomes: Any, _: Any) -> None:
+        if any(outcome.is_failure for outcome in outcomes):
+            self._fail("the broker refused the subscription. Check its access list")
+        else:
+            self._subscribed = True
+        self._news.set()
+
+    def _on_message(self, _client: Any, _data: Any, message: MQTTMessage) -> None:
+        is_full = self._held_bytes > _MOST_HELD_BYTES or len(self._waiting) >= _MOST_WAITING
+        if is_full and message.qos == 0:
+            self.dropped += 1
+            return
+        message.payload = message.payload[: MAX_BYTES + 1]
+        self._held_bytes += len(message.payload)
+        self._waiting.append(message)
+        self._news.set()
