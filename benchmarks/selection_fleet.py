@@ -84,12 +84,12 @@ def main(count, folder):
         trials = bench.realistic_round(np.random.default_rng(seed))
         for figures, model in zip(f1.values(), models, strict=True):
             figures.append(tally(model, trials, bench.scales.window).f1)
-    for group, verdict in sorted(fleet.verdicts.items()):
-        members = fleet.members(group)
+    for group in fleet.groups.values():
+        members = group.members
         kinds = Counter(name.partition("_")[0] for name in members)
         inside = np.isin(list(sources), members)
         both = " against ".join(f"{np.mean(np.array(v)[inside]):.3f}" for v in f1.values())
-        print(f"group {group}: {dict(kinds)}, {verdict.label}, F1 {both}")
+        print(f"group {group.cluster}: {dict(kinds)}, {group.label}, F1 {both}")
     print(f"CPU: {grouped:.1f} s against {brute:.1f} s, {brute / grouped:.1f} times as fast")
     print(", ".join(f"mean F1 by {way} {np.mean(figures):.3f}" for way, figures in f1.items()))
 

@@ -30,7 +30,7 @@ def test_a_method_that_knows_the_cycle_beats_one_that_does_not():
     winner, blind = verdict().standings[0], standings["level window=1"]
     assert winner.method != "level"
     assert winner.f1 > blind.f1 + 0.2
-    assert winner.label in verdict().reason
+    assert winner.label in verdict().choice.reason
 
 
 def test_clear_losers_are_dropped_early_and_settings_are_searched():
@@ -52,7 +52,7 @@ def test_of_two_equal_methods_the_cheaper_wins():
     )
     assert found.standings[0].f1 == found.standings[1].f1
     assert found.choice.name == "nearest-window"
-    assert "slower" in found.reason
+    assert "slower" in found.choice.reason
 
 
 def test_labelled_events_count_above_injected_faults():
@@ -67,7 +67,7 @@ def test_labelled_events_count_above_injected_faults():
     assert method.decide(prepared.reference).choice.name != "flatline"
     found = method.decide(prepared.reference, [prepared])
     assert (found.choice.name, found.standings[0].labelled_f1) == ("flatline", 1.0)
-    assert "3 labelled events" in found.reason
+    assert "3 labelled events" in found.choice.reason
 
 
 def test_the_smallest_fault_stated_is_caught_in_new_data_and_a_third_of_it_is_not():

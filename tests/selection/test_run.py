@@ -54,7 +54,16 @@ def test_each_source_gets_its_own_model_with_its_groups_method(finished):
 
 def test_the_source_nearest_the_centre_represents_its_group(tmp_path):
     sources = {f"{noise}": wave(noise=noise) for noise in (0.05, 0.2, 0.12)}
-    assert offbeat.select(sources, tmp_path, pool="level").verdicts[1].representative == "0.12"
+    assert offbeat.select(sources, tmp_path, pool="level").groups[1].representative == "0.12"
+
+
+def test_the_result_describes_each_group(finished, folder):
+    found = offbeat.select(finished / "in", folder, pool=POOL)
+    waves = found.groups[found.sources["wave1"].cluster]
+    assert (waves.members, waves.method) == (("wave0", "wave1", "wave2"), "seasonal")
+    assert waves.trials[0].label == waves.label
+    assert waves.sees["a level shift"] is not None
+    assert found.notes[0] == "Kept 14 steps of an earlier run."
 
 
 def test_each_model_states_what_it_sees_in_its_own_units(finished):
@@ -118,7 +127,7 @@ def test_labels_of_any_member_count_and_are_left_out_of_its_model(tmp_path):
     write(tmp_path / "in" / "a.csv", wave(0))
     marked = write(tmp_path / "in" / "b.csv", values, broken=marks)
     fleet = offbeat.select(tmp_path / "in", tmp_path / "out", pool=POOL, labels="broken")
-    assert fleet.verdicts[1].standings[0].labelled_f1 == 1
+    assert fleet.groups[1].trials[0].labelled_f1 == 1
     model = offbeat.load(model_path(tmp_path / "out", "b"))
     assert model.channels == ("value",)
     assert np.nanmax(model.last_readings) < 2
@@ -129,7 +138,7 @@ def test_labels_of_any_member_count_and_are_left_out_of_its_model(tmp_path):
 def test_flat_and_short_sources_get_models_too(tmp_path):
     fleet = offbeat.select({"flat": np.ones(300), "short": hiss(rows=50)}, tmp_path, pool=POOL)
     assert (set(fleet.sources), fleet.failed) == ({"flat", "short"}, {})
-    assert all("untried" in verdict.reason for verdict in fleet.verdicts.values())
+    assert all("untried" in group.reason for group in fleet.groups.values())
 
 
 def test_a_group_that_no_method_suits_fails_alone(tmp_path):

@@ -1,4 +1,4 @@
-"""What `select` found, and the folder that holds it."""
+"""The folder that `select` writes, and its index."""
 
 import os
 from dataclasses import dataclass, field
@@ -41,8 +41,6 @@ class Fleet(Stored, tag="select.fleet"):
     """What went wrong with each source that the last run could not finish."""
     grouping: str = ""
     """How the groups were formed, in words."""
-    notes: list[str] = field(default_factory=list, init=False)
-    """What the last run assumed or repaired in reading. It is not saved."""
 
     def check(self) -> None:
         for name, source in self.sources.items():
@@ -52,12 +50,6 @@ class Fleet(Stored, tag="select.fleet"):
     def method(self, cluster: int) -> Method:
         """The group's method, ready for `offbeat.fit`. Without trials it is `auto`."""
         return self.choices.get(cluster) or resolve("auto")
-
-    def members(self, cluster: int) -> list[str]:
-        return [name for name, source in self.sources.items() if source.cluster == cluster]
-
-    def __repr__(self) -> str:
-        return f"<Fleet: {len(self.sources)} sources in {len(self.verdicts)} groups>"
 
 
 def model_path(folder: str | os.PathLike[str], name: str) -> Path:

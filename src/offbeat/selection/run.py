@@ -21,6 +21,7 @@ from offbeat.selection.groups import check_grouping, find_groups
 from offbeat.selection.jobs import Description, Input, Jobs, as_input
 from offbeat.selection.journal import Journal, digest
 from offbeat.selection.method import Select
+from offbeat.selection.outcome import Selection, outcome_of
 from offbeat.selection.sources import name_sources
 from offbeat.selection.spread import open_workers
 from offbeat.stored import Stored
@@ -43,7 +44,7 @@ def select(
     fresh: bool = False,
     seed: int = 0,
     **reading: Any,
-) -> Fleet:
+) -> Selection:
     """Group `sources`, choose each group's method by trials, and write a model for each source.
 
     `sources` is a file, a folder, a list of those, or a dict from names to anything that `detect`
@@ -233,17 +234,17 @@ class _Run:
         path = model_path(self.folder, order[0].name)
         return path.is_file() and digest(path.read_bytes()) == entry.digest
 
-    def finish(self) -> Fleet:
+    def finish(self) -> Selection:
         save(self.fleet, self.folder / INDEX)
         self.journal.tidy()
         counts = Counter(note for name in self.inputs for note in self.described[name].notes)
         first = {
             note: name for name in reversed(self.inputs) for note in self.described[name].notes
         }
-        self.fleet.notes = [
+        notes = [
             f"{first[note]}{f' and {count - 1:,} more' if count > 1 else ''}: {note}"
             for note, count in counts.most_common()
         ]
         if self.journal.reused:
-            self.fleet.notes.insert(0, f"Kept {self.journal.reused:,} steps of an earlier run.")
-        return self.fleet
+            notes.insert(0, f"Kept {self.journal.reused:,} steps of an earlier run.")
+        return outcome_of(self.fleet, notes)

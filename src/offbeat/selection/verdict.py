@@ -40,7 +40,3 @@ class Verdict(Stored, tag="select.verdict"):
     representative: str = ""
     settings: str = ""
     """A digest of the pool and the other options, to tell whether the verdict still applies."""
-
-    @property
-    def reason(self) -> str:
-        return self.choice.reason
