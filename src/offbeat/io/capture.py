@@ -19,7 +19,7 @@ from offbeat.io.phrases import counted
 from offbeat.io.source import Source
 from offbeat.series import TimeSeries
 
-CHANNELS = ("packets", "bytes", "address_pairs", "port_pairs")
+_CHANNELS = ("packets", "bytes", "address_pairs", "port_pairs")
 _PCAP = {
     b"\xd4\xc3\xb2\xa1": "<",
     b"\x4d\x3c\xb2\xa1": "<",
@@ -99,9 +99,9 @@ def _series(seconds: dict[int, _Second], name: str) -> TimeSeries:
     waits = np.diff(busy, append=busy[-1] + 1)
     stopped = waits > _LONGEST_SILENCE
     waits[stopped] = 1
-    limits.check_size(int(waits.sum()), len(CHANNELS))
+    limits.check_size(int(waits.sum()), len(_CHANNELS))
     rows = np.cumsum(waits) - waits
-    values = np.zeros((waits.sum(), len(CHANNELS)))
+    values = np.zeros((waits.sum(), len(_CHANNELS)))
     counts = map(seconds.__getitem__, busy.tolist())
     values[rows] = [(c.packets, c.size, len(c.addresses), len(c.ports)) for c in counts]
     stamps = np.arange(len(values)) + np.repeat(busy - rows, waits)
@@ -109,7 +109,7 @@ def _series(seconds: dict[int, _Second], name: str) -> TimeSeries:
     if stopped.any():
         notes.append("Silences of over an hour are taken as pauses in the capture.")
     times = pd.DatetimeIndex(stamps.astype("datetime64[s]").astype("datetime64[us]"), tz="UTC")
-    return TimeSeries(values, times, CHANNELS, tuple(notes), name)
+    return TimeSeries(values, times, _CHANNELS, tuple(notes), name)
 
 
 def _exactly(file: BinaryIO, size: int, start: bytes = b"") -> bytes:

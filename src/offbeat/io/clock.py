@@ -21,10 +21,10 @@ MINUTE = 60 * SECOND
 HOUR = 60 * MINUTE
 DAY = 24 * HOUR
 WEEK = 7 * DAY
-YEAR = 31_556_952 * SECOND
-MONTH = YEAR // 12
+_YEAR = 31_556_952 * SECOND
+MONTH = _YEAR // 12
 
-_WORDS = ((YEAR, "year"), (MONTH, "month"), (WEEK, "week"), (DAY, "day"))
+_WORDS = ((_YEAR, "year"), (MONTH, "month"), (WEEK, "week"), (DAY, "day"))
 _SYMBOLS = ((HOUR, "h"), (MINUTE, "min"), (SECOND, "s"), (1000, "ms"), (1, "µs"))
 
 
@@ -34,7 +34,7 @@ def describe_span(seconds: float) -> str:
     for size, word in _WORDS:
         count = span / size
         whole = round(count) >= 1 and abs(count - round(count)) < 0.005
-        if whole or (count >= 3 and size in (YEAR, DAY)):
+        if whole or (count >= 3 and size in (_YEAR, DAY)):
             shown = round(count) if whole else round(count, 1)
             return f"{shown:,g} {word}{'' if shown == 1 else 's'}"
     for size, symbol in _SYMBOLS:
@@ -174,14 +174,14 @@ class Clock(Stored, tag="clock"):
     def _spans(self) -> dict[int, float]:
         """Rows in each span of the calendar."""
         step = self.seconds * SECOND
-        spans = {span: span / step for span in (HOUR, DAY, WEEK, YEAR)}
+        spans = {span: span / step for span in (HOUR, DAY, WEEK, _YEAR)}
         if self.closed:
             days = round(self.cycle * step / DAY)
             edges = np.rint(np.arange(2 * days + 1) * DAY / step).astype(np.int64)
             in_days = np.diff(self.skip_closed(edges))
             spans[DAY] = float(np.median(in_days[in_days > in_days.max() / 4]))
             spans[WEEK] = self._open * 7 / days
-            spans[YEAR] = spans[WEEK] * YEAR / WEEK
+            spans[_YEAR] = spans[WEEK] * _YEAR / WEEK
         return spans
 
 

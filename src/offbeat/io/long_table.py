@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def tags_of(columns: list[Column]) -> tuple[list[str], Ints]:
+def _tags_of(columns: list[Column]) -> tuple[list[str], Ints]:
     """The different tags in these columns together, and each row's index among them."""
     texts = [pc.utf8_trim_whitespace(column.cells.cast(pa.string())) for column in columns]
     tags, codes = encoded(pc.binary_join_element_wise(*texts, " ", null_handling="replace"))
@@ -65,7 +65,7 @@ def _takes_turns(column: Column) -> bool:
     """Without times, only tags that come in a fixed round tell which rows belong together."""
     if not column.is_text or not names.is_named(names.TAG, column.name):
         return False
-    tags, codes = tags_of([column])
+    tags, codes = _tags_of([column])
     rounds = np.arange(len(codes)) % len(tags)
     return 2 <= len(tags) <= len(codes) / 2 and np.array_equal(codes, rounds)
 
@@ -85,7 +85,7 @@ def _numbers(column: Column) -> list[str]:
 
 def _separates(moments: Ints, group: list[Column]) -> bool:
     """Whether times repeat, but hardly ever under one tag."""
-    tags, codes = tags_of(group)
+    tags, codes = _tags_of(group)
     repeats = len(moments) - (moments.max() + 1)
     left = len(moments) - len(np.unique(moments * len(tags) + codes))
     if repeats < 0.1 * len(moments) or left > 0.1 * repeats:
@@ -105,7 +105,7 @@ def _alternates(moments: Ints, column: Column, values: Floats) -> bool:
     named = names.is_named(names.TAG, column.name)
     if not column.is_text and not named:
         return False
-    tags, codes = tags_of([column])
+    tags, codes = _tags_of([column])
     by_time = np.argsort(moments, kind="stable")
     changes = np.mean(np.diff(codes[by_time]) != 0)
     if named:
@@ -123,7 +123,7 @@ def widen(
     times: pd.DatetimeIndex | None,
 ) -> tuple[list[Column], list[Column], pd.DatetimeIndex | None]:
     """A column for each tag and reading, and a row for each time. No value is lost or merged."""
-    tags, codes = tags_of(tag)
+    tags, codes = _tags_of(tag)
     if len(tags) * len(readings) > limits.CHANNELS:
         raise OffbeatError(
             f"{table.label(tag[0])} has {len(tags):,} different tags, past the limit of "

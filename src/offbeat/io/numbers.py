@@ -221,14 +221,14 @@ def _settle(table: Table, column: Column, readings: _Readings, mark: str) -> Non
         codes[readings.unit_codes[0]] = readings.unit_codes[1]
         column.units = units, codes
     elif units and units[0] in MAGNITUDES and readings.with_unit < count:
-        raise mixed_units(table, column, readings.units[units[0]], units[0], "none")
+        raise _mixed_units(table, column, readings.units[units[0]], units[0], "none")
     column.unit = units[0] if units else column.unit
     if readings.words and count:
         _note_words(table, column, readings.words, count)
     column.cells = pa.array(values, from_pandas=True)
 
 
-def mixed_units(table: Table, column: Column, row: int, unit: str, usual: str) -> OffbeatError:
+def _mixed_units(table: Table, column: Column, row: int, unit: str, usual: str) -> OffbeatError:
     return OffbeatError(
         f"{table.label(column)} mixes units: {table.place(row)} has {quoted(unit)}, but other rows "
         f"have {usual}. Convert them to one unit, or choose other channels with --column."
@@ -245,7 +245,7 @@ def one_unit(table: Table, column: Column, rows: Bools | bool = True) -> str:
         return ""
     usual = units[codes[stated[0]]]
     if len(other := stated[codes[stated] != codes[stated[0]]]):
-        raise mixed_units(table, column, other[0], units[codes[other[0]]], quoted(usual))
+        raise _mixed_units(table, column, other[0], units[codes[other[0]]], quoted(usual))
     return usual
 
 

@@ -30,10 +30,10 @@ class Extractor:
             raise ValueError("give `pattern` or `path`, not both")
         if time_path is not None and path is None:
             raise ValueError("`time_path` needs `path`")
-        self.pattern = None if pattern is None else Pattern(pattern, channels)
+        self.pattern = None if pattern is None else _Pattern(pattern, channels)
         named = {"": path} if isinstance(path, str) else path or {}
-        self.paths = {channel: JsonPath(text, "path") for channel, text in named.items()}
-        self.time_path = None if time_path is None else JsonPath(time_path, "time_path")
+        self.paths = {channel: _JsonPath(text, "path") for channel, text in named.items()}
+        self.time_path = None if time_path is None else _JsonPath(time_path, "time_path")
 
     def select(self, body: bytes) -> Any:
         """The part of `body` that holds samples, or None if there is no rule to apply."""
@@ -50,7 +50,7 @@ class Extractor:
         return {"time": time, "values": found.get("", found)}
 
 
-class JsonPath:
+class _JsonPath:
     """Keys and list positions, as in $.sensors[0].value or $["flow rate"]."""
 
     def __init__(self, text: str, key: str) -> None:
@@ -70,7 +70,7 @@ class JsonPath:
         return document
 
 
-class Pattern:
+class _Pattern:
     """Text with $variables$. A channel, `value` and `time` are read; any other matches anything."""
 
     def __init__(self, text: str, channels: tuple[str, ...]) -> None:

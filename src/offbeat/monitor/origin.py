@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 
 from offbeat.detectors.registry import entries
 from offbeat.errors import OffbeatError, import_extra
+from offbeat.io.names import default_names
 from offbeat.monitor.config.sources import Setup
-from offbeat.monitor.samples import default_channels
 
 if TYPE_CHECKING:
     from offbeat.model.model import Model
@@ -71,7 +71,7 @@ def starting_channels(name: str, setup: Setup) -> tuple[str, ...]:
         else:
             return setup.channels
         given = setup.channels or learned
-        goes_by_position = len(given) == 1 or learned == default_channels(len(learned))
+        goes_by_position = len(given) == 1 or learned == default_names(len(learned))
         if set(given) != set(learned) and not (len(given) == len(learned) and goes_by_position):
             raise OffbeatError(
                 f"It has the channels {', '.join(learned)}, and the source has {', '.join(given)}. "

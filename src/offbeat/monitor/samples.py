@@ -5,6 +5,7 @@ import math
 from typing import Any, NamedTuple
 
 from offbeat.errors import OffbeatError
+from offbeat.io.names import default_names
 from offbeat.monitor.config.fields import check_name
 from offbeat.monitor.times import read_time
 
@@ -158,17 +159,13 @@ def _name_channels(values: list[Any] | dict[str, Any]) -> tuple[str, ...]:
     if isinstance(values, dict):
         names = tuple(key for key, value in values.items() if _is_number(value))
     else:
-        names = default_channels(len(values))
+        names = default_names(len(values))
     if not 0 < len(names) <= MAX_CHANNELS:
         raise OffbeatError(f'A sample holds 1 to {MAX_CHANNELS} numbers, as in {{"value": 1.5}}.')
     try:
         return tuple(map(check_name, names))
     except ValueError as error:
         raise OffbeatError(f"Rename the channels: {error}.") from None
-
-
-def default_channels(count: int) -> tuple[str, ...]:
-    return ("value",) if count == 1 else tuple(f"value {n}" for n in range(1, count + 1))
 
 
 def _in_order(values: list[Any] | dict[str, Any], channels: tuple[str, ...]) -> tuple[float, ...]:

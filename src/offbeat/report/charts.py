@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 _PINS, _TITLE, _HEAT, _SCORE, _FOOT = 34, 22, 14, 76, 44
 """Heights in pixels."""
+_LIVE_POINTS = 1500
 _NUMBERED_PINS = 12
 _AXIS_TITLES = {"date": "", "seconds": "seconds", "row": "row"}
 
@@ -54,10 +55,12 @@ def overview_figure(result: Result) -> Figure:
     return Figure(chart).update_layout(template="none")
 
 
-def live_chart(timeline: Timeline, points: int = 1500) -> Chart:
+def live_chart(timeline: Timeline) -> Chart:
     """Observed against expected values, for a dashboard."""
     channels = timeline.ranked_channels()[: lane_count(len(timeline.names))]
-    chart = series_chart(timeline, stretch(timeline, channels, points, compare=True), channels)
+    chart = series_chart(
+        timeline, stretch(timeline, channels, _LIVE_POINTS, compare=True), channels
+    )
     _note_hidden_channels(chart, timeline, channels)
     chart["layout"]["uirevision"] = timeline.series.name or True
     return chart

@@ -13,7 +13,7 @@ from offbeat.report.timeline import Mark, Timeline
 from offbeat.report.wording import explanation
 from offbeat.series import Floats, Ints
 
-MOST_EVENTS = 500
+_MOST_EVENTS = 500
 MOST_CHANNELS = 100
 _EVENTS_WITH_BYSTANDERS = 20
 _OVERVIEW_BYTES = 800_000
@@ -23,7 +23,7 @@ _WINDOW_BYTES = 850_000
 
 def listed_marks(timeline: Timeline) -> list[Mark]:
     """The strongest events, in time order."""
-    strongest = sorted(timeline.marks, key=lambda mark: -mark.event.score)[:MOST_EVENTS]
+    strongest = sorted(timeline.marks, key=lambda mark: -mark.event.score)[:_MOST_EVENTS]
     return sorted(strongest, key=lambda mark: mark.number)
 
 

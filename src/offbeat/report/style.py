@@ -6,18 +6,18 @@ from typing import Any, TypeAlias
 Chart: TypeAlias = dict[str, Any]
 """A Plotly figure or a part of one, as plain JSON values."""
 
-INK, MUTED, GRID, CARD = "#1b2430", "#5a6675", "#e8ebef", "#ffffff"
+INK, _MUTED, GRID, _CARD = "#1b2430", "#5a6675", "#e8ebef", "#ffffff"
 OBSERVED, EXPECTED, SCORE = "#1769aa", "#4a5563", "#4c5a6b"
 EVENT, BAND, BAND_EDGE = "#c94f00", "rgba(230,120,20,0.14)", "rgba(230,120,20,0.3)"
-COLD, CLEAR = "#f4f5f7", "rgba(0,0,0,0)"
+COLD, _CLEAR = "#f4f5f7", "rgba(0,0,0,0)"
 SERIES = (OBSERVED, EVENT, "#008566", "#b0569a", INK, "#9a7b00")
 """Told apart by lightness or by blue against orange, and never by colour alone."""
 
 _DARK = {
     INK: "#e6eaf0",
-    MUTED: "#9aa6b6",
+    _MUTED: "#9aa6b6",
     GRID: "#29313c",
-    CARD: "#171c24",
+    _CARD: "#171c24",
     OBSERVED: "#62b0f0",
     EXPECTED: "#9ba5b3",
     SCORE: "#aab6c6",
@@ -35,11 +35,11 @@ def layout(height: int, **settings: Any) -> Chart:
     """The light theme. charts.js swaps in `meta.dark` where the reader prefers that."""
     return {
         "height": height,
-        "font": {"family": _FONT, "size": 12, "color": MUTED},
-        "paper_bgcolor": CARD,
-        "plot_bgcolor": CLEAR,
+        "font": {"family": _FONT, "size": 12, "color": _MUTED},
+        "paper_bgcolor": _CARD,
+        "plot_bgcolor": _CLEAR,
         "hoverlabel": {
-            "bgcolor": CARD,
+            "bgcolor": _CARD,
             "bordercolor": GRID,
             "font": {"color": INK},
             "namelength": 40,
@@ -53,7 +53,7 @@ def axis(**settings: Any) -> Chart:
     return {"gridcolor": GRID, "linecolor": GRID, "zeroline": False, "automargin": True, **settings}
 
 
-def literal(text: str, limit: int = 60) -> str:
+def literal(text: str) -> str:
     """`text`, shortened, and escaped so that Plotly sees no tag, template or formula."""
-    short = text if len(text) <= limit else f"{text[: limit // 2]}…{text[1 - limit // 2 :]}"
+    short = text if len(text) <= 60 else f"{text[:30]}…{text[-29:]}"
     return html.escape(short, quote=False).replace("$", "&#36;").replace("%{", "&#37;{")

@@ -5,14 +5,11 @@ from numbers import Integral
 
 import pandas as pd
 
+from offbeat.io.phrases import counted
 from offbeat.report.sections import Cell
 from offbeat.report.timeline import Mark, Timeline
 
 _UNITS = (("d", 86_400), ("h", 3600), ("min", 60), ("s", 1))
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def number(value: float, beside: float = math.nan) -> str:

@@ -23,7 +23,7 @@ _PLACES_TRIED = 12
 _SINGLE_ROW = ("spike", "outlier")
 
 
-class Fault(NamedTuple):
+class _Fault(NamedTuple):
     kind: str
     strength: float
     first: int
@@ -34,7 +34,7 @@ class Trial(NamedTuple):
     """A copy of the held-out rows, or of their start, with faults in it."""
 
     values: Floats
-    faults: list[Fault]
+    faults: list[_Fault]
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +75,7 @@ class Bench:
                 if fresh:
                     trials.append(Trial(clean.copy(), []))
                 trials[-1].values[first : first + site.length] = changed
-                trials[-1].faults.append(Fault(kind, strength, first, first + site.length - 1))
+                trials[-1].faults.append(_Fault(kind, strength, first, first + site.length - 1))
                 free = first + site.length + int(_GAP * window)
                 break
         return [Trial(t.values[: t.faults[-1].last + 3 * window], t.faults) for t in trials]
@@ -95,8 +95,8 @@ class Bench:
         )
         first = self.warm + start
         return [
-            Trial(doubled, [Fault("doubled-maximum", 1.0, row, row)]),
-            Trial(copied, [Fault("copied-sequence", 1.0, first, first + length - 1)]),
+            Trial(doubled, [_Fault("doubled-maximum", 1.0, row, row)]),
+            Trial(copied, [_Fault("copied-sequence", 1.0, first, first + length - 1)]),
         ]
 
 

@@ -11,7 +11,7 @@ from offbeat.series import Floats
 _SHORTEST = 2
 
 
-class Site(NamedTuple):
+class _Site(NamedTuple):
     """Where a fault goes."""
 
     values: Floats
@@ -40,7 +40,7 @@ class Site(NamedTuple):
         return self.size if self.random.random() < 0.5 else -self.size
 
 
-class Kind(NamedTuple):
+class _Kind(NamedTuple):
     phrase: str
     unit: Literal["value", "rows", "speed", "cycles"]
     """What the size measures."""
@@ -48,7 +48,7 @@ class Kind(NamedTuple):
     """The size at a strength, for each channel if it is a value."""
     length: Callable[[Scales, float, np.random.Generator], float]
     """The rows that a fault of a size takes."""
-    apply: Callable[[Site], Floats]
+    apply: Callable[[_Site], Floats]
     """The site's rows with the fault in them."""
     needs: Literal["", "period", "coupling"] = ""
 
@@ -79,54 +79,54 @@ def _its_size(scales: Scales, size: float, random: np.random.Generator) -> float
     return size
 
 
-def _spike(site: Site) -> Floats:
+def _spike(site: _Site) -> Floats:
     """One row, moved towards the far side of the normal range and never out of it."""
     value, low, high = site.column[0], site.scales.low[site.channel], site.scales.high[site.channel]
     moved = value + site.size if high - value > value - low else value - site.size
     return site.with_column(moved if low - 1e-9 <= moved <= high + 1e-9 else value)
 
 
-def _outlier(site: Site) -> Floats:
+def _outlier(site: _Site) -> Floats:
     beyond = site.signed_size()
     edge = site.scales.high if beyond > 0 else site.scales.low
     return site.with_column(edge[site.channel] + beyond)
 
 
-def _level_shift(site: Site) -> Floats:
+def _level_shift(site: _Site) -> Floats:
     return _suddenly_or_not(site, site.with_column(site.column + site.signed_size()))
 
 
-def _drift(site: Site) -> Floats:
+def _drift(site: _Site) -> Floats:
     """Away and back again, since a sudden return would give the fault away."""
     ramp = np.bartlett(site.length + 2)[1:-1]
     return site.with_column(site.column + site.signed_size() * ramp / ramp.max())
 
 
-def _stuck(site: Site) -> Floats:
+def _stuck(site: _Site) -> Floats:
     return site.with_column(site.column[0])
 
 
-def _dropout(site: Site) -> Floats:
+def _dropout(site: _Site) -> Floats:
     return site.with_column(site.scales.low[site.channel])
 
 
-def _noise_burst(site: Site) -> Floats:
+def _noise_burst(site: _Site) -> Floats:
     return site.with_column(site.column + site.random.normal(0, site.size, site.length))
 
 
-def _faded(site: Site, other: Floats) -> Floats:
+def _faded(site: _Site, other: Floats) -> Floats:
     """Pass to `other` and back without a step."""
     rows = np.arange(1, site.length + 1)
     share = np.minimum(np.minimum(rows, rows[::-1]) / (site.length / 8 + 1), 1)[:, None]
     return site.clean + share * (other - site.clean)
 
 
-def _suddenly_or_not(site: Site, other: Floats) -> Floats:
+def _suddenly_or_not(site: _Site, other: Floats) -> Floats:
     """A plant has inertia, so a method must not count on every fault to begin with a step."""
     return other if site.random.random() < 0.25 else _faded(site, other)
 
 
-def _borrowed(site: Site, offsets: np.ndarray) -> Floats:
+def _borrowed(site: _Site, offsets: np.ndarray) -> Floats:
     """The nearest rows, since interpolation would smooth the noise away."""
     rows = site.first + np.rint(offsets).astype(np.int64)
     # Reflected at the ends of the data.
@@ -134,22 +134,22 @@ def _borrowed(site: Site, offsets: np.ndarray) -> Floats:
     return site.values[np.clip(last - np.abs(last - np.abs(rows)), 0, last)]
 
 
-def _speed(site: Site) -> Floats:
+def _speed(site: _Site) -> Floats:
     return _faded(site, _borrowed(site, np.arange(site.length) * (1 + site.size)))
 
 
-def _phase(site: Site) -> Floats:
+def _phase(site: _Site) -> Floats:
     return _suddenly_or_not(site, _borrowed(site, np.arange(site.length) + site.signed_size()))
 
 
-def _skipped_cycle(site: Site) -> Floats:
+def _skipped_cycle(site: _Site) -> Floats:
     """Every channel rests at its median, with its usual noise."""
     resting = np.sort(site.clean, axis=0)[np.isfinite(site.clean).sum(axis=0) // 2]
     noise = site.random.normal(size=site.clean.shape) * site.scales.noise
     return _faded(site, resting.diagonal() + noise)
 
 
-def _decoupled(site: Site) -> Floats:
+def _decoupled(site: _Site) -> Floats:
     """One channel replays another time of its own, so that only the others can expose it."""
     starts = site.random.integers(len(site.values) - site.length + 1, size=3)
     replays = site.values[starts[:, None] + np.arange(site.length), site.channel]
@@ -158,22 +158,22 @@ def _decoupled(site: Site) -> Floats:
 
 
 KINDS = {
-    "spike": Kind("a spike within the normal range", "value", _spike_sizes, lambda *_: 1, _spike),
-    "outlier": Kind(
+    "spike": _Kind("a spike within the normal range", "value", _spike_sizes, lambda *_: 1, _spike),
+    "outlier": _Kind(
         "a value beyond the normal range", "value", Scales.amplitudes, lambda *_: 1, _outlier
     ),
-    "level-shift": Kind("a level shift", "value", Scales.amplitudes, _a_while, _level_shift),
-    "drift": Kind("drift", "value", Scales.amplitudes, lambda s, *_: 2 * s.window, _drift),
-    "stuck": Kind("a stuck sensor", "rows", _duration, _its_size, _stuck),
-    "dropout": Kind("a dropout", "rows", _duration, _its_size, _dropout),
-    "noise": Kind(
+    "level-shift": _Kind("a level shift", "value", Scales.amplitudes, _a_while, _level_shift),
+    "drift": _Kind("drift", "value", Scales.amplitudes, lambda s, *_: 2 * s.window, _drift),
+    "stuck": _Kind("a stuck sensor", "rows", _duration, _its_size, _stuck),
+    "dropout": _Kind("a dropout", "rows", _duration, _its_size, _dropout),
+    "noise": _Kind(
         "a noise burst",
         "value",
         lambda scales, strength: scales.amplitudes(strength) / 2,
         _a_while,
         _noise_burst,
     ),
-    "speed": Kind(
+    "speed": _Kind(
         "a change of speed",
         "speed",
         lambda _, strength: _between(0.05, 1, strength),
@@ -181,7 +181,7 @@ KINDS = {
         _speed,
         "period",
     ),
-    "phase": Kind(
+    "phase": _Kind(
         "a jump in phase",
         "rows",
         lambda scales, strength: max(1, round(scales.window * _between(0.03, 0.5, strength))),
@@ -189,7 +189,7 @@ KINDS = {
         _phase,
         "period",
     ),
-    "skipped-cycle": Kind(
+    "skipped-cycle": _Kind(
         "a skipped cycle",
         "cycles",
         lambda _, strength: 1 + round(strength),
@@ -197,7 +197,7 @@ KINDS = {
         _skipped_cycle,
         "period",
     ),
-    "decoupling": Kind(
+    "decoupling": _Kind(
         "a channel leaving the others", "rows", _duration, _its_size, _decoupled, "coupling"
     ),
 }
@@ -211,16 +211,16 @@ def possible_kinds(scales: Scales) -> list[str]:
 
 def draw_site(
     name: str, strength: float, values: Floats, scales: Scales, random: np.random.Generator
-) -> Site:
+) -> _Site:
     """Draw a fault's channel, size and length. The caller sets `first`."""
     kind = KINDS[name]
     channel = int(random.choice(scales.coupled if kind.needs == "coupling" else scales.lively))
     size = float(np.broadcast_to(kind.sizes(scales, strength), len(scales.noise))[channel])
     length = max(1, round(kind.length(scales, size, random)))
-    return Site(values, 0, length, channel, size, scales, random)
+    return _Site(values, 0, length, channel, size, scales, random)
 
 
-def inject(name: str, site: Site) -> Floats | None:
+def inject(name: str, site: _Site) -> Floats | None:
     """The site's rows with the fault, or None if it would change nothing there.
 
     Missing values stay missing, and no value goes missing.

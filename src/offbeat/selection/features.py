@@ -5,7 +5,7 @@ import numpy as np
 from offbeat.errors import UnsuitableError
 from offbeat.series import Floats
 
-MIN_ROWS = 32
+_MIN_ROWS = 32
 _MOST_ROWS = 1 << 17
 _MOST_CHANNELS = 32
 
@@ -40,10 +40,10 @@ def describe(values: Floats) -> Floats:
     table = table[:, None] if table.ndim == 1 else table
     table = table[np.isfinite(table).any(axis=1)][-_MOST_ROWS:]
     known = np.isfinite(table)
-    usable = np.flatnonzero(known.sum(axis=0) >= MIN_ROWS)
+    usable = np.flatnonzero(known.sum(axis=0) >= _MIN_ROWS)
     if not len(usable):
         raise UnsuitableError(
-            f"Grouping needs at least {MIN_ROWS} values in one channel, and there are "
+            f"Grouping needs at least {_MIN_ROWS} values in one channel, and there are "
             f"{known.sum(axis=0).max(initial=0)}. Give a longer recording."
         )
     usable = usable[:: -(-len(usable) // _MOST_CHANNELS)]

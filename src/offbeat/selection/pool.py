@@ -74,7 +74,7 @@ DEFAULT_POOL = (
     "flatline",
     "matrix-profile",
 )
-NEURAL_POOL = tuple(entry.name for entry in BUILT_IN if entry.extra == "neural")
+_NEURAL_POOL = tuple(entry.name for entry in BUILT_IN if entry.extra == "neural")
 
 
 def cost(method: Method, rows: int) -> float:
@@ -98,7 +98,7 @@ def candidates(pool: Sequence[str | Method], neural: bool, values: int = 0) -> l
     """
     pool = pool or [n for n in DEFAULT_POOL if n != "matrix-profile" or values <= _MOST_FOR_EXACT]
     found: list[Choice] = []
-    for entry in (*pool, *(NEURAL_POOL if neural else ())):
+    for entry in (*pool, *(_NEURAL_POOL if neural else ())):
         if resolve(entry).name == "select":
             raise OffbeatError("select cannot be in its own pool. Name the methods to try.")
         if not isinstance(entry, str):

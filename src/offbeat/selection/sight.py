@@ -9,6 +9,7 @@ import numpy as np
 from offbeat.detectors.contract import Reference
 from offbeat.errors import UnsuitableError
 from offbeat.io.clock import Clock
+from offbeat.io.phrases import counted
 from offbeat.selection.bench import Bench, Trial, make_bench
 from offbeat.selection.faults import KINDS, possible_kinds
 from offbeat.selection.scales import Scales
@@ -60,9 +61,9 @@ def _size(scales: Scales, reference: Reference, channels: int, kind: str, streng
     if unit == "speed":
         return f"{size:.0%}"
     if unit == "cycles":
-        return "1 cycle" if size == 1 else f"{size} cycles"
+        return counted(int(size), "cycle")
     if unit == "rows":
-        rows = "1 row" if size == 1 else f"{size:,} rows"
+        rows = counted(int(size), "row")
         if not reference.rate:
             return rows
         return f"{Clock(1 / reference.rate).describe(float(size))} ({rows})"

@@ -37,13 +37,13 @@ def name_sources(sources: Any, known: Mapping[str, str]) -> dict[str, Any]:
                 "select takes files, folders, or a dict that names data in memory, "
                 "such as {'pump': frame}."
             )
-        named = dict(name_files(find_files(paths), known))
+        named = dict(_name_files(find_files(paths), known))
     if not named:
         raise OffbeatError("select needs at least one source.")
     return named
 
 
-def name_files(files: Sequence[Path], known: Mapping[str, str]) -> dict[str, Path]:
+def _name_files(files: Sequence[Path], known: Mapping[str, str]) -> dict[str, Path]:
     """Name each file by its stem, with its folder or its ending added where stems clash.
 
     `known` holds the real paths of an earlier run by name. Those files keep their names, and one

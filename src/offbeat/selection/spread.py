@@ -19,7 +19,7 @@ CONNECT_SECONDS = 10
 WORKER_WAIT_SECONDS = 60
 _DIED = "Its worker process died, perhaps for want of memory."
 
-Job: TypeAlias = Callable[[Any], Any]
+_Job: TypeAlias = Callable[[Any], Any]
 
 
 class Outcome(NamedTuple):
@@ -30,7 +30,7 @@ class Outcome(NamedTuple):
 
 
 def map_files(
-    job: Job, paths: Sequence[str | os.PathLike[str]], scheduler: str | None = None
+    job: _Job, paths: Sequence[str | os.PathLike[str]], scheduler: str | None = None
 ) -> Iterator[Outcome]:
     """Run `job` on each file's absolute path, since a worker may have another working folder."""
     absolute = [Path(path).absolute() for path in paths]
@@ -49,21 +49,21 @@ def open_workers(scheduler: str | None = None) -> Iterator["Workers"]:
 class Workers:
     """Runs jobs in this process. Subclasses run them elsewhere."""
 
-    def map(self, job: Job, items: Sequence[Any], task: str) -> Iterator[Outcome]:
+    def map(self, job: _Job, items: Sequence[Any], task: str) -> Iterator[Outcome]:
         """Each item's outcome, in order. `job`, the items and the values must be picklable."""
         answers = self._run(partial(_attempt, job), items) if items else ()
         for done, (item, answer) in enumerate(zip(items, answers, strict=True), 1):
             advance(task, done, len(items))
             yield Outcome(item, *answer)
 
-    def _run(self, job: Job, items: Sequence[Any]) -> Iterable[tuple[Any, str | None]]:
+    def _run(self, job: _Job, items: Sequence[Any]) -> Iterable[tuple[Any, str | None]]:
         return map(job, items)
 
     def close(self) -> None:
         """Stop whatever is still running."""
 
 
-def _attempt(job: Job, item: Any) -> tuple[Any, str | None]:
+def _attempt(job: _Job, item: Any) -> tuple[Any, str | None]:
     try:
         with listening(None):
             return job(item), None
@@ -91,7 +91,7 @@ class _Processes(Workers):
 
     _pool: Any = None
 
-    def _run(self, job: Job, items: Sequence[Any]) -> Iterator[tuple[Any, str | None]]:
+    def _run(self, job: _Job, items: Sequence[Any]) -> Iterator[tuple[Any, str | None]]:
         if thread_count() == 1 or (len(items) == 1 and self._pool is None):
             yield from super()._run(job, items)
             return
@@ -154,7 +154,7 @@ class _Dask(Workers):
                 "`dask scheduler`, and give its address, such as tcp://127.0.0.1:8786."
             ) from error
 
-    def _run(self, job: Job, items: Sequence[Any]) -> Iterator[tuple[Any, str | None]]:
+    def _run(self, job: _Job, items: Sequence[Any]) -> Iterator[tuple[Any, str | None]]:
         # Bound to the job, an item is safe from Dask's reading of tuples and lists as tasks.
         calls = [partial(job, item) for item in items]
         futures = self._client.map(_call, calls, pure=False)[::-1]

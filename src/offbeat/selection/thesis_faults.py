@@ -6,7 +6,7 @@ from offbeat.errors import OffbeatError
 from offbeat.series import Floats, Ints
 
 
-def doubled_maximum(column: Floats) -> float:
+def _doubled_maximum(column: Floats) -> float:
     """Twice the maximum. Where that would be no higher, the maximum plus the range."""
     low, high = float(np.nanmin(column)), float(np.nanmax(column))
     return 2 * high if high > 0 else high + (high - low or abs(high) or 1.0)
@@ -18,7 +18,7 @@ def double_maximum(column: Floats, count: int, random: np.random.Generator) -> t
         raise OffbeatError(f"{len(column)} rows cannot hold {count} faults.")
     rows = np.sort(random.choice(len(column), count, replace=False))
     changed = column.astype(float)
-    changed[rows] = doubled_maximum(column)
+    changed[rows] = _doubled_maximum(column)
     return changed, rows
 
 

@@ -76,7 +76,7 @@ async def test_bodies_have_a_limit_whether_or_not_they_declare_a_length(start):
     assert await rig.values() == []
 
 
-@pytest.mark.parametrize(("limit", "value"), [("MAX_REQUESTS", 1), ("MAX_HELD_BYTES", 3)])
+@pytest.mark.parametrize(("limit", "value"), [("_MAX_REQUESTS", 1), ("_MAX_HELD_BYTES", 3)])
 async def test_too_much_in_hand_gets_429(start, monkeypatch, limit, value):
     monkeypatch.setattr(guard, limit, value)
     rig, begun, release = await start(), asyncio.Event(), asyncio.Event()

@@ -27,7 +27,7 @@ class Channel(ABC):
         pass
 
 
-class Stdout(Channel):
+class _Stdout(Channel):
     def __init__(self) -> None:
         super().__init__("stdout", "stdout")
 
@@ -44,7 +44,7 @@ class Stdout(Channel):
             raise OffbeatError(f"Cannot write to standard output: {error.strerror}.") from None
 
 
-class Webhook(Channel):
+class _Webhook(Channel):
     def __init__(self, endpoint: Endpoint, number: int) -> None:
         super().__init__(f"webhook {number}", endpoint.url)
         self.client = Client(endpoint)
@@ -58,7 +58,7 @@ class Webhook(Channel):
         await self.client.close()
 
 
-class Apprise(Channel):
+class _Apprise(Channel):
     def __init__(self, url: str, number: int) -> None:
         apprise = import_extra("apprise", "monitor", "`alerts.apprise`")
         super().__init__(f"apprise {number}", url)
@@ -80,7 +80,7 @@ class Apprise(Channel):
 
 
 def channels_for(settings: Alerts) -> list[Channel]:
-    channels: list[Channel] = [Stdout()]
-    channels += [Webhook(endpoint, number) for number, endpoint in enumerate(settings.webhook, 1)]
-    channels += [Apprise(url, number) for number, url in enumerate(settings.apprise, 1)]
+    channels: list[Channel] = [_Stdout()]
+    channels += [_Webhook(endpoint, number) for number, endpoint in enumerate(settings.webhook, 1)]
+    channels += [_Apprise(url, number) for number, url in enumerate(settings.apprise, 1)]
     return list({channel.key: channel for channel in channels}.values())

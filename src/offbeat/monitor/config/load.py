@@ -15,7 +15,7 @@ from offbeat.monitor.config.secrets import expand, hide
 from offbeat.monitor.config.settings import Alerts, Settings
 from offbeat.monitor.config.sources import SOURCE_TYPES, Endpoint, Register, Source
 
-TOKEN_VARIABLE = "OFFBEAT_TOKEN"
+_TOKEN_VARIABLE = "OFFBEAT_TOKEN"
 _TELLING_KEYS = {
     "query": "prometheus",
     "topic": "mqtt",
@@ -29,7 +29,7 @@ _INNER_TABLES: dict[str, type[BaseModel]] = {
     "alerts": Alerts,
     "registers": Register,
 }
-Model = TypeVar("Model", bound=BaseModel)
+_Model = TypeVar("_Model", bound=BaseModel)
 
 
 def load_settings(path: Path, **overrides: Any) -> tuple[Settings, list[str]]:
@@ -56,7 +56,7 @@ def load_settings(path: Path, **overrides: Any) -> tuple[Settings, list[str]]:
 def check_settings(document: dict[str, Any], folder: Path, **overrides: Any) -> Settings:
     """Settings from a file's tables. Relative paths start at `folder`."""
     document = expand(document) | {k: value for k, value in overrides.items() if value is not None}
-    if token := os.environ.get(TOKEN_VARIABLE):
+    if token := os.environ.get(_TOKEN_VARIABLE):
         document.setdefault("token", token)
     defaults = document.pop("defaults", {})
     if not isinstance(defaults, dict):
@@ -80,7 +80,7 @@ def check_settings(document: dict[str, Any], folder: Path, **overrides: Any) -> 
     if not settings.token and not is_loopback(settings.host):
         raise OffbeatError(
             f"`host` {settings.host} can be reached from other machines, so it needs a token. "
-            f"Set the environment variable {TOKEN_VARIABLE}."
+            f"Set the environment variable {_TOKEN_VARIABLE}."
         )
     return settings
 
@@ -106,7 +106,7 @@ def _source(table: dict[str, Any], number: int, defaults: dict[str, Any], folder
     return _validate(model, inherited | table | {"type": kind}, folder, where)
 
 
-def _validate(model: type[Model], table: dict[str, Any], folder: Path, where: str = "") -> Model:
+def _validate(model: type[_Model], table: dict[str, Any], folder: Path, where: str = "") -> _Model:
     try:
         return model.model_validate(table, context={"folder": folder})
     except ValidationError as error:

@@ -20,7 +20,7 @@ from offbeat.monitor.config.fields import (
 )
 from offbeat.monitor.extract import Extractor
 
-Rows = Annotated[int, Field(ge=32, le=1_000_000)]
+_Rows = Annotated[int, Field(ge=32, le=1_000_000)]
 
 
 class Setup(Table):
@@ -30,14 +30,14 @@ class Setup(Table):
     reading: dict[str, Any] = Field(default_factory=dict)
     model: File | None = None
     fleet: File | None = None
-    learn: Rows | None = None
+    learn: _Rows | None = None
     method: str = "auto"
     sensitivity: Annotated[float, Field(ge=0.01, le=100)] = 1.0
     direction: Literal["both", "up", "down"] = "both"
     channels: Annotated[tuple[Name, ...], one_or_many] = ()
     interval: Seconds | None = None
     timezone: Zone = "UTC"
-    window: Rows | None = None
+    window: _Rows | None = None
     regroup: bool = True
 
     @model_validator(mode="after")
@@ -98,14 +98,14 @@ class _Text(Source):
         return self.channels or (tuple(self.path) if isinstance(self.path, dict) else ())
 
 
-class Remote(Table):
+class _Remote(Table):
     timeout: Seconds = 10.0
     username: str | None = None
     password: Secret | None = Field(default=None, repr=False)
     ca_file: File | None = None
 
 
-class Endpoint(Remote):
+class Endpoint(_Remote):
     url: WebAddress = Field(repr=False)
     headers: Headers = Field(default_factory=dict, repr=False)
 
@@ -120,7 +120,7 @@ class PrometheusSource(Source, Endpoint):
     lookback: Seconds | None = None
 
 
-class MqttSource(_Text, Remote):
+class MqttSource(_Text, _Remote):
     host: str = Field(min_length=1)
     port: Port | None = None
     topic: str

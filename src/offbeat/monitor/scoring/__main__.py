@@ -17,7 +17,7 @@ def _end_with_parent() -> None:
     os._exit(0)
 
 
-def main(state: str, retention: str, number: str, processes: str, fleet: str = "") -> None:
+def _main(state: str, retention: str, number: str, processes: str, fleet: str = "") -> None:
     for kind in (signal.SIGINT, signal.SIGTERM):  # Sent to the whole group; the parent decides.
         signal.signal(kind, signal.SIG_IGN)
     threading.Thread(target=_end_with_parent, daemon=True).start()
@@ -44,4 +44,4 @@ def main(state: str, retention: str, number: str, processes: str, fleet: str = "
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    _main(*sys.argv[1:])

@@ -15,12 +15,12 @@ from offbeat.selection.fleet import Fleet
 from offbeat.selection.groups import Groups
 from offbeat.series import Floats
 
-Writer = Callable[[Callable[[], None]], None]
+_Writer = Callable[[Callable[[], None]], None]
 """Runs its argument in a transaction, again if need be."""
 
 
 class SharedFleet:
-    def __init__(self, db: sqlite3.Connection, folder: Path | None, write: Writer) -> None:
+    def __init__(self, db: sqlite3.Connection, folder: Path | None, write: _Writer) -> None:
         self.db, self.write = db, write
         self.fleet = Fleet()
         """Its `groups` are stored apart, since they are small and change often."""

@@ -23,7 +23,7 @@ from offbeat.monitor.store.delays import add_delays
 from offbeat.monitor.store.retention import forget_events, forget_samples
 from offbeat.monitor.times import SECOND, now
 
-LEARNING_ROWS = 200
+_LEARNING_ROWS = 200
 _SLICE = 512
 _ROUND_SECONDS = 0.05
 _COMMIT_SECONDS = 0.1
@@ -135,7 +135,7 @@ class Scorer:
 
     def _learn(self, tracker: Tracker, backfill: int = 0) -> None:
         # Staggered, so that a thousand sources that start together do not train together.
-        usual = LEARNING_ROWS + (tracker.id - 1) % LEARNING_ROWS
+        usual = _LEARNING_ROWS + (tracker.id - 1) % _LEARNING_ROWS
         rows = tracker.setup.learn or max(backfill, usual)
         tracker.begin(training.learning_stream(tracker.setup, tracker.channels, rows, tracker.id))
 

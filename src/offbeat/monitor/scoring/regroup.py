@@ -14,7 +14,7 @@ from offbeat.monitor.times import iso
 from offbeat.selection.features import describe
 from offbeat.series import Floats
 
-CHECKS_TO_MOVE = 4
+_CHECKS_TO_MOVE = 4
 """Checks come half a window apart. Each recent move doubles the number that the next one takes."""
 _MOST_DOUBLINGS = 4
 _CHECKS_TO_FORGIVE = 100
@@ -131,7 +131,7 @@ class Regrouper:
             return
         state["away"] = state["away"] + 1 if is_near(state["seen"]) else 1
         state["seen"] = features.round(4).tolist()
-        if state["away"] >= CHECKS_TO_MOVE * 2 ** min(state["moves"], _MOST_DOUBLINGS):
+        if state["away"] >= _CHECKS_TO_MOVE * 2 ** min(state["moves"], _MOST_DOUBLINGS):
             # The first of those windows may still reach back into the old behaviour.
             self._move(tracker, features, (state["away"] - 1) * (window // 2))
 

@@ -23,7 +23,7 @@ from offbeat.monitor.store.views import recent_samples
 from offbeat.monitor.times import now
 from offbeat.series import Floats, TimeSeries
 
-CHECKPOINT_ROWS = 2_000
+_CHECKPOINT_ROWS = 2_000
 _MOST_NOTES = 12
 _UNTIMED = (
     "A sample without a time counts as one step. To judge it by the time of day, send its time, "
@@ -84,7 +84,7 @@ class Tracker:
         self._feed(samples, self.findings)
         self.move_past(samples)
         # A checkpoint follows every new model, so that a replay never has to train.
-        due = CHECKPOINT_ROWS + self.id * 37 % CHECKPOINT_ROWS
+        due = _CHECKPOINT_ROWS + self.id * 37 % _CHECKPOINT_ROWS
         if self.stream.model is not before or self.scored - self.saved >= due:
             self.findings.needs_checkpoint = True
 

@@ -17,11 +17,11 @@ from offbeat.monitor.samples import MAX_CHANNELS, MAX_SAMPLES, Batch, Sample, nu
 from offbeat.monitor.sources.feed import Poller
 from offbeat.monitor.times import SECOND
 
-PAGE = 10_000
+_PAGE = 10_000
 """Steps in one request. Prometheus refuses more than 11,000."""
 _USUAL_STEPS = 3_000
 _MAX_BYTES = 32 * 2**20
-Points = dict[str, dict[int, float]]
+_Points = dict[str, dict[int, float]]
 
 
 class PrometheusFeed(Poller):
@@ -48,16 +48,16 @@ class PrometheusFeed(Poller):
         has_own_start = bool(self.source.history or self.source.model)
         start = tick if is_first and has_own_start else tick - self.steps * self.step
         start = min(max(start, (self.asked_to // self.step + 1) * self.step), tick)
-        points: Points = defaultdict(dict)
-        for first in range(start, tick + 1, PAGE * self.step):
-            await self._query(first, min(first + (PAGE - 1) * self.step, tick), points)
+        points: _Points = defaultdict(dict)
+        for first in range(start, tick + 1, _PAGE * self.step):
+            await self._query(first, min(first + (_PAGE - 1) * self.step, tick), points)
         if not points:
             self.asked_to = tick
             raise OffbeatError("The query gave no series.")
         await self.deliver(self._as_batch(points), is_history=is_first)
         self.asked_to = tick
 
-    async def _query(self, start: int, end: int, points: Points) -> None:
+    async def _query(self, start: int, end: int, points: _Points) -> None:
         parameters = {
             "query": self.source.query,
             "start": f"{start / SECOND:.3f}",
@@ -83,7 +83,7 @@ class PrometheusFeed(Poller):
             raise OffbeatError(f"Prometheus refused the query: {answer['error']}")
         return answer["data"]["result"]
 
-    def _as_batch(self, points: Points) -> Batch:
+    def _as_batch(self, points: _Points) -> Batch:
         channels = self.inlet.channels or tuple(sorted(points))
         if len(channels) == len(points) == 1:
             channels = self.inlet.channels or ("value",)

@@ -11,7 +11,7 @@ from offbeat.monitor.samples import Batch, Sample
 from offbeat.monitor.sources.feed import Poller
 from offbeat.monitor.store.append import source_row
 
-HISTORY = 900
+_HISTORY = 900
 """Rows without a fault that a new source starts with, and learns from."""
 _HEAD_START = 400
 _FAULT_EVERY, _FAULT_ROWS = 420, 14
@@ -19,14 +19,14 @@ _CHANGE_EVERY = 2400
 _PUMP_CHANNELS = ("flow", "pressure", "temperature")
 
 
-def simulate(source: SimulatedSource, row: int) -> tuple[float, ...]:
+def _simulate(source: SimulatedSource, row: int) -> tuple[float, ...]:
     """Depends on nothing but the source and the row, so a restart continues the signal."""
     seed = zlib.crc32(source.name.encode())
     noise = random.Random(seed * 2**32 + row).gauss
-    turn, into = divmod(row - HISTORY - 60 - seed % 300, _FAULT_EVERY)
+    turn, into = divmod(row - _HISTORY - 60 - seed % 300, _FAULT_EVERY)
     is_faulty = source.faults and turn >= 0 and into < _FAULT_ROWS
     angle = 2 * math.pi * row / (40 + seed % 21)
-    has_changed = (row + _CHANGE_EVERY - HISTORY - 100) // _CHANGE_EVERY % 2 == 1
+    has_changed = (row + _CHANGE_EVERY - _HISTORY - 100) // _CHANGE_EVERY % 2 == 1
     match source.signal:
         case "pump":
             load = math.sin(angle) + 0.3 * math.sin(2 * angle)
@@ -55,16 +55,16 @@ class SimulatedFeed(Poller):
         stored = await self.intake.store.read(lambda db: source_row(db, self.inlet.name))
         assert stored is not None
         if stored["rows"] == 0:
-            start = tick - (HISTORY + _HEAD_START) * self.step
-            await self.deliver(self._rows(0, HISTORY, start), is_history=True)
-            await self.deliver(self._rows(HISTORY, _HEAD_START + 1, start + HISTORY * self.step))
+            start = tick - (_HISTORY + _HEAD_START) * self.step
+            await self.deliver(self._rows(0, _HISTORY, start), is_history=True)
+            await self.deliver(self._rows(_HISTORY, _HEAD_START + 1, start + _HISTORY * self.step))
             return
-        missed = min(max((tick - stored["newest"]) // self.step, 1), HISTORY)
+        missed = min(max((tick - stored["newest"]) // self.step, 1), _HISTORY)
         await self.deliver(self._rows(stored["rows"], missed, tick - (missed - 1) * self.step))
 
     def _rows(self, first: int, count: int, start: int) -> Batch:
         rows = range(count)
-        samples = [Sample(start + n * self.step, simulate(self.source, first + n)) for n in rows]
+        samples = [Sample(start + n * self.step, _simulate(self.source, first + n)) for n in rows]
         return Batch(self.channels, samples)
 
     async def close(self) -> None:

@@ -11,8 +11,8 @@ from offbeat.errors import OffbeatError
 from offbeat.monitor.log import log
 from offbeat.monitor.store.database import StoreError, connect, explain, undone_on_failure
 
-T = TypeVar("T")
-Job = Callable[[sqlite3.Connection], T]
+_T = TypeVar("_T")
+_Job = Callable[[sqlite3.Connection], _T]
 _GATHER_SECONDS = 0.02
 
 
@@ -22,18 +22,18 @@ class Store:
         """Why the latest commit failed, until one that changes something succeeds."""
         self._writer, self._reader = connect(folder), connect(folder)
         self._write_thread, self._read_thread = ThreadPoolExecutor(1), ThreadPoolExecutor(1)
-        self._waiting: list[tuple[Job[Any], asyncio.Future[Any]]] = []
+        self._waiting: list[tuple[_Job[Any], asyncio.Future[Any]]] = []
         self._committer: asyncio.Task[None] | None = None
 
-    async def read(self, job: Job[T]) -> T:
+    async def read(self, job: _Job[_T]) -> _T:
         try:
             return await asyncio.wrap_future(self._read_thread.submit(job, self._reader))
         except sqlite3.OperationalError as error:
             raise explain(error) from None
 
-    async def write(self, job: Job[T]) -> T:
+    async def write(self, job: _Job[_T]) -> _T:
         """The result of `job`, once it is on disk. A job that raises has changed nothing."""
-        done: asyncio.Future[T] = asyncio.get_running_loop().create_future()
+        done: asyncio.Future[_T] = asyncio.get_running_loop().create_future()
         self._waiting.append((job, done))
         if self._committer is None or self._committer.done():
             self._committer = asyncio.create_task(self._commit_waiting())
@@ -61,7 +61,7 @@ class Store:
             if len(group) + len(self._waiting) > 1:
                 await asyncio.sleep(_GATHER_SECONDS)  # Under load, fewer and larger commits.
 
-    async def _commit(self, jobs: list[Job[Any]]) -> list[Any]:
+    async def _commit(self, jobs: list[_Job[Any]]) -> list[Any]:
         db, changes = self._writer, self._writer.total_changes
         try:
             # Only the waiting goes to a thread. A job there would have to win the interpreter
@@ -86,7 +86,7 @@ class Store:
     async def _wait_for(self, statement: str) -> None:
         await asyncio.wrap_future(self._write_thread.submit(self._writer.execute, statement))
 
-    def _attempt(self, job: Job[Any]) -> Any:
+    def _attempt(self, job: _Job[Any]) -> Any:
         """A refusal leaves the transaction standing if it came before any change."""
         changes = self._writer.total_changes
         try:

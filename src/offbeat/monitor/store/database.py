@@ -11,7 +11,7 @@ from typing import Any
 
 from offbeat.errors import OffbeatError
 
-FILE_NAME = "monitor.db"
+_FILE_NAME = "monitor.db"
 _APPLICATION = int.from_bytes(b"OFBT")
 
 MIGRATIONS = (
@@ -111,7 +111,7 @@ class StoreError(OffbeatError):
 def connect(folder: Path, durable: bool = True) -> sqlite3.Connection:
     """A connection for one thread at a time. A durable commit also survives a power cut."""
     db = sqlite3.connect(
-        folder / FILE_NAME, timeout=30, isolation_level=None, check_same_thread=False
+        folder / _FILE_NAME, timeout=30, isolation_level=None, check_same_thread=False
     )
     db.row_factory = sqlite3.Row
     db.execute(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
@@ -123,7 +123,7 @@ def connect(folder: Path, durable: bool = True) -> sqlite3.Connection:
 
 def migrate(folder: Path) -> None:
     """Create the database, or bring it up to this version."""
-    path = folder / FILE_NAME
+    path = folder / _FILE_NAME
     try:
         with closing(connect(folder)) as db:
             (version,) = db.execute("PRAGMA user_version").fetchone()

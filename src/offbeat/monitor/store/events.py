@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from offbeat.monitor.times import iso, now
 
-EventType = Literal["anomaly", "silence", "group"]
+_EventType = Literal["anomaly", "silence", "group"]
 _SELECT = "SELECT events.*, name FROM events JOIN sources ON sources.id = source"
 _BLANK: dict[str, Any] = {
     "score": None,
@@ -18,7 +18,7 @@ _BLANK: dict[str, Any] = {
 
 
 def open_event(
-    db: sqlite3.Connection, source: int, kind: EventType, details: dict[str, Any]
+    db: sqlite3.Connection, source: int, kind: _EventType, details: dict[str, Any]
 ) -> None:
     """`details` has the fields of `Event.to_dict`. A change of group is over as it opens."""
     moment = now()
@@ -42,7 +42,7 @@ def close_event(db: sqlite3.Connection, event: int, changes: dict[str, Any]) -> 
     _alert(db, event, "closed")
 
 
-def still_open(db: sqlite3.Connection, source: int, kind: EventType) -> dict[int, int]:
+def still_open(db: sqlite3.Connection, source: int, kind: _EventType) -> dict[int, int]:
     """The ids of a source's open events, by their first rows."""
     query = (
         "SELECT first, id FROM events INDEXED BY open_events "
@@ -55,10 +55,10 @@ def acknowledge(db: sqlite3.Connection, event: int) -> dict[str, Any] | None:
     db.execute(
         "UPDATE events SET acknowledged = ? WHERE id = ? AND acknowledged IS NULL", (now(), event)
     )
-    return find_event(db, event)
+    return _find_event(db, event)
 
 
-def find_event(db: sqlite3.Connection, event: int) -> dict[str, Any] | None:
+def _find_event(db: sqlite3.Connection, event: int) -> dict[str, Any] | None:
     row = db.execute(f"{_SELECT} WHERE events.id = ?", (event,)).fetchone()
     return None if row is None else _describe(row)
 
@@ -90,7 +90,7 @@ def _describe(row: sqlite3.Row) -> dict[str, Any]:
 def _alert(db: sqlite3.Connection, event: int, change: str) -> None:
     moment = now()
     alert = {"alert": change, "key": f"{event}-{change}", "time": iso(moment)}
-    alert |= find_event(db, event) or {}
+    alert |= _find_event(db, event) or {}
     db.execute("INSERT INTO outbox (created, alert) VALUES (?, ?)", (moment, json.dumps(alert)))
 
 

@@ -34,7 +34,7 @@ _LARGEST_ID = 2**62
 _SMALL_BODY = 16_384
 
 
-class Routes:
+class _Routes:
     def __init__(self, intake: Intake, health: Health) -> None:
         self.intake, self.store, self.health = intake, intake.store, health
 
@@ -141,7 +141,7 @@ class Routes:
 
 
 def build_app(intake: Intake, health: Health) -> ASGIApp:
-    routes = Routes(intake, health)
+    routes = _Routes(intake, health)
     app = Starlette(
         routes=[
             Route("/api/sources/{name:path}/samples", routes.push, methods=["POST"]),

@@ -14,8 +14,8 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from offbeat.monitor.config.fields import is_loopback
 from offbeat.monitor.samples import MAX_BYTES
 
-MAX_REQUESTS = 2_000
-MAX_HELD_BYTES = 64 * MAX_BYTES
+_MAX_REQUESTS = 2_000
+_MAX_HELD_BYTES = 64 * MAX_BYTES
 BODY_SECONDS = 30.0
 _POLICY = (
     b"default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; "
@@ -85,7 +85,7 @@ class Guard:
             given = _credential(headers.get("authorization", ""))
             if not hmac.compare_digest(given, self.token.encode()):
                 raise HTTPException(401, "Send the token: Authorization: Bearer TOKEN.")
-        if self._requests > MAX_REQUESTS:
+        if self._requests > _MAX_REQUESTS:
             raise HTTPException(429, _BUSY)
         if headers.get("content-encoding", "identity") != "identity":
             raise HTTPException(415, "Send the body without compression.")
@@ -101,7 +101,7 @@ class Guard:
                     body += message.get("body", b"")
                     self._held_bytes += len(message.get("body", b""))
                     _check_size(len(body))
-                    if body and self._held_bytes > MAX_HELD_BYTES:
+                    if body and self._held_bytes > _MAX_HELD_BYTES:
                         raise HTTPException(429, _BUSY)
                     if not message.get("more_body"):
                         return
