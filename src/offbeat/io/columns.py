@@ -2,6 +2,7 @@
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from offbeat.errors import OffbeatError
 from offbeat.io import epochs, limits, names
@@ -47,6 +48,7 @@ def to_series(table: Table, options: Options) -> TimeSeries:
         ]
     else:
         channels, labels = _sort_out(table, others, time, options, long=False)
+        _note_own_clocks(table, channels, time)
     if not channels:
         raise OffbeatError(
             "None of its tags holds readings. Choose one with --column, or see --tag."
@@ -153,6 +155,25 @@ def _sort_out(
     if reasons:
         table.notes.append(f"Not channels: {'; '.join(reasons)}.")
     return channels, left_out.get("labels", [])
+
+
+def _note_own_clocks(table: Table, channels: list[Column], time: Time) -> None:
+    """Some historians write a time beside each tag's value, and those times need not agree."""
+    clocks, readings = table.columns[::2], table.columns[1::2]
+    if len(clocks) != len(readings) or len(time.columns) != 1 or time.columns[0] not in clocks:
+        return
+    used = time.columns[0]
+    for clock, reading in zip(clocks, readings, strict=True):
+        if clock is used or reading not in channels or written_kind(clock) != "full":
+            continue
+        same = pc.equal(clock.cells.cast(pa.string()), used.cells.cast(pa.string()))
+        if (row := pc.index(same, False).as_py()) >= 0:
+            table.notes.append(
+                f"{table.label(reading)} is read at the times of {table.label(used)}, but "
+                f"{table.label(clock)} beside it differs (see {table.place(row)}). To read a "
+                "channel at its own times, give --time and --column."
+            )
+            return
 
 
 def _listed(table: Table, columns: list[Column]) -> str:
