@@ -14,7 +14,7 @@ from offbeat.monitor.store.append import source_row
 _HISTORY = 900
 """Rows without a fault that a new source starts with, and learns from."""
 _HEAD_START = 400
-_FAULT_EVERY, _FAULT_ROWS = 420, 14
+_FAULT_EVERY, _FAULT_ROWS = 900, 14
 _CHANGE_EVERY = 2400
 _PUMP_CHANNELS = ("flow", "pressure", "temperature")
 
@@ -23,7 +23,8 @@ def _simulate(source: SimulatedSource, row: int) -> tuple[float, ...]:
     """Depends on nothing but the source and the row, so a restart continues the signal."""
     seed = zlib.crc32(source.name.encode())
     noise = random.Random(seed * 2**32 + row).gauss
-    turn, into = divmod(row - _HISTORY - 60 - seed % 300, _FAULT_EVERY)
+    # Each source has its own pace, so that they are not all in alarm at once for ever.
+    turn, into = divmod(row - _HISTORY - 60 - seed % 300, _FAULT_EVERY + seed % _FAULT_EVERY)
     is_faulty = source.faults and turn >= 0 and into < _FAULT_ROWS
     angle = 2 * math.pi * row / (40 + seed % 21)
     has_changed = (row + _CHANGE_EVERY - _HISTORY - 100) // _CHANGE_EVERY % 2 == 1

@@ -69,7 +69,9 @@ def _source_families(sources: list[dict[str, Any]]) -> Iterator[Metric]:
             if source[key] is not None:
                 family.add_metric([source["name"]], source[key])
         yield family
-    statuses = GaugeMetricFamily("offbeat_status", "Always 1.", labels=["source", "status"])
+    statuses = GaugeMetricFamily(
+        "offbeat_status", "1 for the status that a source has.", labels=["source", "status"]
+    )
     for source in sources:
         statuses.add_metric([source["name"], source["status"]], 1)
     yield statuses
@@ -80,8 +82,12 @@ def _source_families(sources: list[dict[str, Any]]) -> Iterator[Metric]:
 
 
 def _alert_families(health: Health, newest_alert: int) -> Iterator[Metric]:
-    waiting = GaugeMetricFamily("offbeat_waiting_alerts", "Not yet delivered.", labels=["channel"])
-    failures = CounterMetricFamily("offbeat_alert_failures", "Failed tries.", labels=["channel"])
+    waiting = GaugeMetricFamily(
+        "offbeat_waiting_alerts", "Alerts not yet delivered.", labels=["channel"]
+    )
+    failures = CounterMetricFamily(
+        "offbeat_alert_failures", "Failed tries to deliver an alert.", labels=["channel"]
+    )
     for courier in health.couriers:
         waiting.add_metric([courier.channel.label], max(newest_alert - courier.sent, 0))
         failures.add_metric([courier.channel.label], courier.failures)
