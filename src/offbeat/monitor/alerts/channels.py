@@ -1,17 +1,13 @@
 """Where alerts go: standard output, webhooks, and mail or chat through Apprise."""
 
-import asyncio
 import hashlib
 import json
 import os
-import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from concurrent.futures import Future
-from typing import Any
 
-from offbeat.errors import OffbeatError
+from offbeat.errors import OffbeatError, import_extra
 from offbeat.monitor.alerts.messages import Alert, as_text
+from offbeat.monitor.background import in_background
 from offbeat.monitor.client import Client
 from offbeat.monitor.config.settings import Alerts
 from offbeat.monitor.config.sources import Endpoint
@@ -31,7 +27,7 @@ class Channel(ABC):
         pass
 
 
-class Stdout(Channel):
+class _Stdout(Channel):
     def __init__(self) -> None:
         super().__init__("stdout", "stdout")
 
@@ -43,12 +39,12 @@ class Stdout(Channel):
                 line = line[os.write(1, line) :]
 
         try:
-            await _in_background(write)
+            await in_background(write)
         except OSError as error:
             raise OffbeatError(f"Cannot write to standard output: {error.strerror}.") from None
 
 
-class Webhook(Channel):
+class _Webhook(Channel):
     def __init__(self, endpoint: Endpoint, number: int) -> None:
         super().__init__(f"webhook {number}", endpoint.url)
         self.client = Client(endpoint)
@@ -62,10 +58,9 @@ class Webhook(Channel):
         await self.client.close()
 
 
-class Apprise(Channel):
+class _Apprise(Channel):
     def __init__(self, url: str, number: int) -> None:
-        import apprise
-
+        apprise = import_extra("apprise", "monitor", "`alerts.apprise`")
         super().__init__(f"apprise {number}", url)
         self.service = apprise.Apprise()
         if not self.service.add(url):
@@ -78,29 +73,14 @@ class Apprise(Channel):
         title, body = as_text(alert)
         tone = {"closed": "success", "notice": "info"}.get(alert["alert"], "warning")
         # Declared as text, so that Apprise escapes it for a service that takes markup.
-        if not await _in_background(
+        if not await in_background(
             lambda: self.service.notify(body, title, notify_type=tone, body_format="text")
         ):
             raise OffbeatError("The service did not take the message.")
 
 
 def channels_for(settings: Alerts) -> list[Channel]:
-    channels: list[Channel] = [Stdout()]
-    channels += [Webhook(endpoint, number) for number, endpoint in enumerate(settings.webhook, 1)]
-    channels += [Apprise(url, number) for number, url in enumerate(settings.apprise, 1)]
+    channels: list[Channel] = [_Stdout()]
+    channels += [_Webhook(endpoint, number) for number, endpoint in enumerate(settings.webhook, 1)]
+    channels += [_Apprise(url, number) for number, url in enumerate(settings.apprise, 1)]
     return list({channel.key: channel for channel in channels}.values())
-
-
-async def _in_background(work: Callable[[], Any]) -> Any:
-    """Like `asyncio.to_thread`, but work that hangs cannot keep the monitor from stopping."""
-    outcome: Future[Any] = Future()
-    outcome.set_running_or_notify_cancel()
-
-    def run() -> None:
-        try:
-            outcome.set_result(work())
-        except Exception as error:
-            outcome.set_exception(error)
-
-    threading.Thread(target=run, daemon=True).start()
-    return await asyncio.wrap_future(outcome)
