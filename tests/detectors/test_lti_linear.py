@@ -4,6 +4,7 @@ import pytest
 
 import offbeat
 from offbeat.detectors.lti_linear import _add_forecast, _regress
+from offbeat.synthetic.signals import seasonal
 
 
 def office(hours, first=0, seed=0):
@@ -47,6 +48,12 @@ def test_data_without_times_may_start_anywhere_in_the_cycle():
     values[2500] += 1
     result = offbeat.detect(values[1511:], train=values[:1000], method="lti-linear")
     assert [event.first <= 989 <= event.last for event in result.events] == [True]
+
+
+def test_clean_data_has_no_event_wherever_in_the_cycle_it_starts():
+    values = seasonal(1500, np.random.default_rng(8), period=48)
+    model = offbeat.fit(values[:1000], "lti-linear")
+    assert [first for first in range(1000, 1048, 2) if model.detect(values[first:]).events] == []
 
 
 @pytest.mark.parametrize("period", [48.38, 127.55])

@@ -29,15 +29,15 @@ def test_it_finds_and_keeps_the_phase(places, error):
 def test_the_kernel_equals_its_naive_twin():
     values = noisy(ROWS * 1.03 + 9)
     values[200:210], values[400] = np.nan, 1e3
-    costs, offset, weight, shift, used, slow = np.zeros(64), 0.0, 0.0, 0, 0.0, []
+    costs, offsets, weight, shift, used, slow = np.zeros(64), np.zeros(64), 0.0, 0, 0.0, []
     for row, value in enumerate(values[:, 0]):
         if np.isfinite(value):
             seasons = shape(row + np.arange(64))[:, 0]
-            miss = value - offset - seasons[shift]
-            miss = np.clip(miss, -lti_phase.LARGEST_MISS, lti_phase.LARGEST_MISS)
-            believed, weight = offset + seasons[shift] + miss, LOCK.fading * weight + 1
-            offset += miss / weight
-            costs += (believed - offset - seasons) ** 2
+            usual, reach = offsets[shift] + seasons[shift], lti_phase.LARGEST_MISS
+            misses = np.clip(value, usual - reach, usual + reach) - seasons - offsets
+            weight = LOCK.fading * weight + 1
+            offsets += misses / weight
+            costs += misses * (misses - misses / weight)
         costs *= LOCK.fading
         if costs.min() < lti_phase.CLEARLY_BETTER * costs[shift]:
             shift = costs.argmin()

@@ -2,7 +2,7 @@
 
 A machine's cycle drifts, a fitted period is never exact, and a file without times may begin
 anywhere in the cycle. So each possible shift of the season keeps a fading sum of its squared
-errors, and the shift in use gives way to one that is clearly better.
+errors about its own mean error, and the shift in use gives way to one that is clearly better.
 """
 
 from math import ceil
@@ -37,14 +37,20 @@ class PhaseLock:
 
     def start(self) -> State:
         channels, shifts = len(self.shape), self.shape.shape[1] // 2
-        offsets = np.zeros((2, channels))
-        return {"costs": np.zeros(shifts), "offsets": offsets, "shift": 0, "lag": 0.0}
+        return {
+            "costs": np.zeros(shifts),
+            "offsets": np.zeros((channels, shifts)),
+            "weights": np.zeros(channels),
+            "shift": 0,
+            "lag": 0.0,
+        }
 
     def places(self, values: Floats, positions: Ints, state: State) -> Floats:
         """Each row's position, moved by the shift that fits the rows up to it."""
-        costs, offsets = state["costs"], state["offsets"]
+        costs, offsets, weights = state["costs"], state["offsets"], state["weights"]
         require(self.shape.shape == (values.shape[1], 2 * len(costs)), "state")
-        require(offsets.shape == (2, values.shape[1]) and 0 <= state["shift"] < len(costs), "state")
+        require(offsets.shape == (values.shape[1], len(costs)), "state")
+        require(weights.shape == (values.shape[1],) and 0 <= state["shift"] < len(costs), "state")
         shifts, state["shift"], state["lag"] = _best_shifts(
             values,
             positions,
@@ -54,6 +60,7 @@ class PhaseLock:
             self.fading,
             costs,
             offsets,
+            weights,
             state["shift"],
             state["lag"],
         )
@@ -70,13 +77,15 @@ def _best_shifts(
     fading: float,
     costs: Floats,
     offsets: Floats,
+    weights: Floats,
     shift: int,
     lag: float,
 ) -> tuple[Floats, int, float]:
     """Each row's shift, and the new `shift` and `lag`.
 
-    `offsets` holds each channel's fading mean around the season, and the weight behind it. A small
-    move is made gradually, trailing by `lag`, or a very clean signal would seem to jump.
+    `offsets` holds each channel's fading mean error at each shift, and `weights` the rows behind
+    it. One mean for all would favour the shift in use, however wrong. A small move is made
+    gradually, trailing by `lag`, or a very clean signal would seem to jump.
     """
     count = len(costs)
     shifts = np.empty(len(values))
@@ -86,15 +95,16 @@ def _best_shifts(
             for c in range(values.shape[1]):
                 if not np.isfinite(values[row, c]):
                     continue
-                season = shape[c, at : at + count]
-                miss = values[row, c] - offsets[0, c] - season[shift]
-                if offsets[1, c]:
-                    miss = min(max(miss, -LARGEST_MISS), LARGEST_MISS)
-                offsets[1, c] = fading * offsets[1, c] + 1
-                offsets[0, c] += miss / offsets[1, c]
-                value = season[shift] + miss * (1 - 1 / offsets[1, c])
+                season, means, value = shape[c, at : at + count], offsets[c], values[row, c]
+                if weights[c]:
+                    usual = means[shift] + season[shift]
+                    value = min(max(value, usual - LARGEST_MISS), usual + LARGEST_MISS)
+                weights[c] = fading * weights[c] + 1
+                share = 1 / weights[c]
                 for other in range(count):
-                    costs[other] += (value - season[other]) ** 2
+                    miss = value - season[other] - means[other]
+                    means[other] += share * miss
+                    costs[other] += (1 - share) * miss * miss
             bar, better = CLEARLY_BETTER * fading * costs[shift], 0
             for other in range(count):
                 costs[other] *= fading
