@@ -11,9 +11,8 @@ import wfdb
 
 from benchmarks.public_data import DATA, RESULTS
 from offbeat.detectors.neural.beatgan import BeatGan
-from offbeat.detectors.neural.beatgan_beats import held_out_fifth
 from offbeat.detectors.neural.beatgan_cutting import cutter_for
-from offbeat.detectors.neural.beatgan_rebuilder import Rebuilder
+from offbeat.detectors.neural.beatgan_rebuilder import Rebuilder, held_out_fifth
 from offbeat.metrics import auc_roc, best_f1
 
 NORMAL, ABNORMAL = "NLR", "AaJSVFejE/fQ"

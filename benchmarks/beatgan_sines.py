@@ -9,7 +9,7 @@ from itertools import product
 import numpy as np
 
 from offbeat.detectors.neural.beatgan import BeatGan
-from offbeat.detectors.neural.beatgan_beats import held_out_fifth
+from offbeat.detectors.neural.beatgan_rebuilder import held_out_fifth
 
 ROWS, WAVES, STEPS = 128, 4000, 400
 AMPLITUDES = {"low A": (0.1, 0.5), "high A": (0.5, 0.9)}

@@ -11,7 +11,7 @@ import wfdb
 from benchmarks.beatgan_protocol import CUTTER
 from benchmarks.public_data import DATA
 from offbeat.detectors.neural.beatgan import BeatGan, BeatGanGru
-from offbeat.detectors.neural.beatgan_beats import held_out_fifth
+from offbeat.detectors.neural.beatgan_rebuilder import held_out_fifth
 
 BEATS, REPEATS = 512, 5
 

@@ -12,7 +12,8 @@ from offbeat.decide.policy import Policy
 from offbeat.decide.threshold import choose_threshold
 from offbeat.detectors.contract import Evidence, Fit, Recording, Reference, Segment
 from offbeat.detectors.neural.beatgan import BeatGan
-from offbeat.detectors.neural.beatgan_beats import BeatScorer, held_out_fifth
+from offbeat.detectors.neural.beatgan_beats import BeatScorer
+from offbeat.detectors.neural.beatgan_rebuilder import held_out_fifth
 from offbeat.metrics import best_f1
 from offbeat.model.panel import fit_panel
 from offbeat.rhythm.periods import Rhythm

@@ -65,11 +65,9 @@ class NearestMean(PhaseScorer, tag="phase-distance.scorer"):
         require(self.typical.shape == (len(self.means),) and (self.typical > 0).all(), "distance")
 
     def classify(self, prepared: Prepared, phases: Ints) -> Verdicts:
-        means = self.means.reshape(len(self.means), -1)
-        flat = prepared.shapes.reshape(len(phases), means.shape[1])
-        squares = np.square(means).sum(axis=1) - 2 * flat @ means.T
+        squares = self.from_means(prepared.shapes)
         own = squares[np.arange(len(phases)), phases]
         # Phases that look the same tie, and a tie is no misclassification.
         seen = np.where(own <= squares.min(axis=1) + 1e-6, phases, squares.argmin(axis=1))
-        distances = np.sqrt(np.square(flat - means[phases]).mean(axis=1))
+        distances = np.sqrt(np.square(prepared.shapes - self.means[phases]).mean(axis=(1, 2)))
         return Verdicts(distances / self.typical[phases], seen)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from offbeat.detectors.phase_segments import Cut, Segmenter, joined, spreads
+from offbeat.detectors.windowing import median_present
 from offbeat.errors import UnsuitableError
 from offbeat.series import Floats, Ints
 
@@ -70,11 +71,3 @@ def cut_lessons(segmenter: Segmenter, recordings: Sequence[Floats]) -> Lessons:
     scatter = np.maximum(scatter, np.maximum(np.ptp(usual, axis=(0, 1)), spreads(recordings)) / 16)
     counts, lengths = np.array([len(part.phases) for part in cuts]), list(map(len, recordings))
     return Lessons(segmenter, usual, means, scatter, cut, prepared, counts, lengths)
-
-
-def median_present(values: Floats, axis: int) -> Floats:
-    """Of the values present, or 0 where there is none."""
-    ordered = np.sort(values, axis=axis)
-    count = np.isfinite(values).sum(axis=axis, keepdims=True)
-    low, high = (np.take_along_axis(ordered, at, axis) for at in ((count - 1) // 2, count // 2))
-    return np.nan_to_num((low + high) / 2).squeeze(axis)

@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from offbeat.detectors.contract import Evidence, Fit, Scorer, Segment, State
-from offbeat.detectors.phase_lessons import Lessons, Prepared, median_present, prepare
+from offbeat.detectors.phase_lessons import Lessons, Prepared, prepare
 from offbeat.detectors.phase_segments import Cut, Segmenter
+from offbeat.detectors.windowing import held, median_present
 from offbeat.series import Bools, Floats, Ints
 from offbeat.stored import require
 
@@ -55,6 +56,11 @@ class PhaseScorer(Rater):
     @abstractmethod
     def classify(self, prepared: Prepared, phases: Ints) -> Verdicts:
         """Judge segments that were cut at `phases`."""
+
+    def from_means(self, shapes: Floats) -> Floats:
+        """Segments x phases: the squared distance to each mean, less the segment's own square."""
+        means = self.means.reshape(len(self.means), -1)
+        return np.square(means).sum(axis=1) - 2 * shapes.reshape(-1, means.shape[1]) @ means.T
 
     def check(self) -> None:
         cutter = self.segmenter
@@ -109,7 +115,7 @@ class PhaseScorer(Rater):
     def _evidence(
         self, cut: Cut, rows: int, state: State, given: Verdicts | None = None
     ) -> Evidence:
-        held, segments = state["latest"][None], []
+        ranked, segments = np.empty((0, len(state["latest"]))), []
         if len(cut.starts):
             prepared = prepare(self.segmenter, self.usual, cut)
             verdicts = given or self.judge(cut, prepared)
@@ -117,9 +123,8 @@ class PhaseScorer(Rater):
             segments = self._segments(cut, rows, verdicts, shares, prepared.levels)
             # A cycle's segments are ready together, and its worst one speaks for it.
             order = np.lexsort((verdicts.scores, cut.ready))
-            held = np.vstack((held, np.column_stack((verdicts.scores, shares))[order]))
-        latest = held[np.searchsorted(cut.ready, np.arange(rows), side="right")]
-        state["latest"] = held[-1].copy()
+            ranked = np.column_stack((verdicts.scores, shares))[order]
+        latest = held(ranked, cut.ready, rows, state)
         return Evidence(latest[:, 0], latest[:, 1:], segments=segments)
 
     def _segments(

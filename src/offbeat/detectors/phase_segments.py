@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from offbeat.detectors.contract import Reference, State
+from offbeat.detectors.windowing import windows_at
 from offbeat.errors import UnsuitableError
 from offbeat.rhythm.cycles import Cycles, find_cycles, tuned
 from offbeat.series import Bools, Floats, Ints
@@ -121,9 +122,7 @@ class Segmenter(Stored, tag="phase-distance.segmenter"):
         return marks[:-1, None] + np.diff(marks)[:, None] * np.arange(self.phases) // self.phases
 
     def _gather(self, rows: Floats, origin: int, starts: Ints, ready: Ints, guessed: Bools) -> Cut:
-        places = starts.reshape(-1, 1) + origin + np.arange(self.window)
-        windows = rows.take(places, axis=0, mode="clip")
-        windows[(places < 0) | (places >= len(rows))] = np.nan
+        windows = windows_at(rows, starts.ravel() + origin, self.window)
         phases = np.tile(np.arange(self.phases), len(starts))
         guessed &= self.cycles.shortest < self.cycles.longest
         cut = Cut(

@@ -13,6 +13,7 @@ from offbeat.detectors.contract import (
     with_history,
 )
 from offbeat.detectors.window_search import RAW, shrink
+from offbeat.detectors.windowing import bridged
 from offbeat.errors import UnsuitableError
 from offbeat.series import Bools, Floats, Ints
 from offbeat.stored import require
@@ -52,11 +53,7 @@ def sample_windows(reference: Reference, span: int, most: int) -> Floats:
             f"Windows of {span:,} rows need at least {4 * span + 2 * LEAST_WINDOWS:,} rows with "
             "few gaps to learn from. Give more data, or set a shorter window."
         )
-    for window, channel in np.argwhere(np.isnan(vectors).any(axis=2)):
-        points = vectors[window, channel]
-        seen = np.flatnonzero(np.isfinite(points))
-        points[:] = np.interp(np.arange(len(points)), seen, points[seen]) if len(seen) else 0
-    return vectors.reshape(len(vectors), -1)
+    return bridged(vectors.reshape(-1, vectors.shape[2], 1)).reshape(len(vectors), -1)
 
 
 def channels_with_values(reference: Reference) -> Bools:

@@ -15,6 +15,7 @@ from scipy.ndimage import uniform_filter1d
 from scipy.sparse import csr_array
 
 from offbeat.kernel import kernel
+from offbeat.quantiles import column_quantile
 from offbeat.series import Bools, Floats, Ints
 from offbeat.stored import Stored, require
 
@@ -58,9 +59,7 @@ def fit_seasons(
     part, and is then shrunk by how little it stands out from the noise.
     """
     seen = np.isfinite(values)
-    centre = np.array(
-        [np.median(c[np.isfinite(c)]) if np.isfinite(c).any() else 0 for c in values.T]
-    )
+    centre = column_quantile(values, 0.5, empty=0.0)
     residuals = np.where(seen, values - centre, 0.0)
     trend = _trend_block(values.shape, breaks, max(periods, default=1))
     seasons = [

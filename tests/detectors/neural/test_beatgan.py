@@ -7,7 +7,7 @@ import pytest
 import offbeat
 from offbeat.detectors.contract import Recording, Reference
 from offbeat.detectors.neural.beatgan import BeatGan, BeatGanGru
-from offbeat.detectors.neural.beatgan_beats import held_out_fifth
+from offbeat.detectors.neural.beatgan_rebuilder import held_out_fifth
 from offbeat.model.file import from_bytes, to_bytes
 from offbeat.rhythm.periods import Rhythm
 from offbeat.series import TimeSeries

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import filtfilt, firwin
 
-from offbeat.detectors.neural.beatgan_cutting import bridged, cutter_for, unlike_most
+from offbeat.detectors.neural.beatgan_cutting import cutter_for, unlike_most
 
 
 def test_a_beat_is_the_papers_cut_of_the_whole_filtered_signal():
@@ -28,18 +28,6 @@ def test_a_beat_of_the_wrong_size_is_not_scaled_into_shape():
     beat = np.sin(np.linspace(0, 2 * np.pi, 41))[None, :, None]
     cutter = cutter_for(41, None).with_bounds(np.concatenate((beat, beat)))
     np.testing.assert_allclose(cutter.scaled(beat / 2), beat / 2, atol=1e-12)
-
-
-def test_gaps_are_bridged_as_numpy_interpolates():
-    random = np.random.default_rng(0)
-    windows = random.normal(size=(30, 12, 2))
-    windows[random.random(windows.shape) < 0.4] = np.nan
-    windows[0, :, 0] = np.nan
-    lines = (part.transpose(0, 2, 1).reshape(-1, 12) for part in (windows, bridged(windows)))
-    for gapped, filled in zip(*lines, strict=True):
-        known = np.flatnonzero(np.isfinite(gapped))
-        wanted = np.interp(range(12), known, gapped[known]) if len(known) else 0
-        np.testing.assert_allclose(filled, wanted, atol=1e-12)
 
 
 @pytest.mark.parametrize("faults", [0, 20, 45])

@@ -1,8 +1,8 @@
 """BeatGAN on beats: one verdict for each, with its reconstruction."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar, TypeAlias
+from typing import ClassVar
 
 import numpy as np
 
@@ -17,23 +17,16 @@ from offbeat.detectors.contract import (
     with_history,
 )
 from offbeat.detectors.neural.beatgan_cutting import Cutter, outlying, unlike_most
-from offbeat.detectors.neural.beatgan_rebuilder import Rebuilder
+from offbeat.detectors.neural.beatgan_rebuilder import Learner, Rebuilder, held_out_fifth
+from offbeat.detectors.windowing import held
 from offbeat.errors import UnsuitableError
 from offbeat.rhythm.cycles import Cycles
-from offbeat.series import Bools, Floats, Ints
+from offbeat.series import Floats, Ints
 from offbeat.stored import require
 
 FEWEST_BEATS = 30
 _GROUP = 256
 _FAR = 1 << 40
-
-Learner: TypeAlias = Callable[[Floats, Bools], tuple[Rebuilder, str]]
-"""From normal windows, and which of them to hold out, to a trained network and a note on it."""
-
-
-def held_out_fifth(count: int) -> Bools:
-    """Four stretches, so that the held-out examples have few neighbours in training."""
-    return np.arange(count) * min(count, 20) // count % 5 == 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,9 +81,7 @@ class BeatScorer(Scorer, tag="beatgan.beats"):
         state["waiting"] = marks[ready:] - len(values)
         rows = with_history(values, state)
         segments, errors = self._verdicts(rows, marks[: ready + 1], len(rows) - len(values), own)
-        errors = np.concatenate((state["latest"][None], errors))
-        state["latest"] = errors[-1].copy()
-        shares = errors[np.searchsorted(due[:ready], np.arange(len(values)), "right")]
+        shares = held(errors, due[:ready], len(values), state)
         return Evidence(np.fmax.reduce(shares, axis=1), shares, None, segments)
 
     def _verdicts(

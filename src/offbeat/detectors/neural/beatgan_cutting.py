@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from offbeat.kernel import kernel
+from offbeat.detectors.windowing import bridged, median_present, windows_at
 from offbeat.quantiles import column_quantile
 from offbeat.series import Bools, Floats, Ints
 from offbeat.stored import Stored, require
@@ -65,10 +65,7 @@ class Cutter(Stored, tag="beatgan.cutter"):
 
     def cut(self, values: Floats, marks: Ints) -> Floats:
         """Raw beats with their margins: beats x rows x channels, NaN beyond `values`."""
-        rows = marks[:, None] + np.arange(-self.lead, self.lag + 1)
-        raw = values.take(rows, axis=0, mode="clip")
-        raw[(rows < 0) | (rows >= len(values))] = np.nan
-        return raw
+        return windows_at(values, marks - self.lead, self.lead + self.lag + 1)
 
     def own_rows(self, raw: Floats, gaps: Ints, period: float) -> Floats:
         """Blank the rows that an early next beat, `gaps` rows on, has to answer for."""
@@ -126,8 +123,7 @@ class Cutter(Stored, tag="beatgan.cutter"):
     def with_usual(self, raw: Floats) -> "Cutter":
         sample = raw[:: 1 + len(raw) // 500]
         level = np.nansum(sample, axis=1) / np.maximum(np.isfinite(sample).sum(axis=1), 1)
-        shapes = (sample - level[:, None]).reshape(len(sample), -1)
-        usual = column_quantile(shapes, 0.5, empty=0.0).reshape(raw.shape[1:])
+        usual = median_present(sample - level[:, None], axis=0)
         return replace(self, usual=usual + np.median(level, axis=0))
 
     def with_bounds(self, normal: Floats) -> "Cutter":
@@ -176,28 +172,3 @@ def _far_from_usual(beats: Floats) -> Bools:
         distance = errors.sum(axis=1)
         close = distance <= np.median(distance)
     return outlying(errors)
-
-
-def bridged(windows: Floats) -> Floats:
-    """A copy with straight lines across gaps, level ends, and 0 for a channel with no value."""
-    filled = np.array(windows, np.float64, order="C")
-    if np.isnan(filled).any():
-        _bridge(filled)
-    return filled
-
-
-@kernel
-def _bridge(windows: Floats) -> None:
-    rows = windows.shape[1]
-    for window in range(len(windows)):
-        for channel in range(windows.shape[2]):
-            last, held = -1, 0.0
-            for row in range(rows):
-                value = windows[window, row, channel]
-                if value == value:
-                    slope = (value - held) / (row - last) if last >= 0 else 0.0
-                    for gap in range(last + 1, row):
-                        windows[window, gap, channel] = value - slope * (row - gap)
-                    last, held = row, value
-            for gap in range(last + 1, rows):
-                windows[window, gap, channel] = held

@@ -1,7 +1,9 @@
 """A trained generator, which turns any window into the normal window most like it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 import torch
@@ -85,3 +87,12 @@ class Rebuilder(Stored, tag="beatgan.rebuilder"):
         among = (best[:, :, None] * _BLOCK + torch.arange(_BLOCK)).flatten(1)
         nearest = distances.gather(1, among).topk(self.neighbours, largest=False).indices
         return known[among.gather(1, nearest)].mean(dim=1)
+
+
+Learner: TypeAlias = Callable[[Floats, Bools], tuple[Rebuilder, str]]
+"""From normal windows, and which of them to hold out, to a trained network and a note on it."""
+
+
+def held_out_fifth(count: int) -> Bools:
+    """Four stretches, so that the held-out examples have few neighbours in training."""
+    return np.arange(count) * min(count, 20) // count % 5 == 2

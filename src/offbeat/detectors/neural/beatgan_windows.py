@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from offbeat.detectors.contract import (
     Evidence,
@@ -15,9 +14,9 @@ from offbeat.detectors.contract import (
     State,
     with_history,
 )
-from offbeat.detectors.neural.beatgan_beats import Learner, held_out_fifth
-from offbeat.detectors.neural.beatgan_cutting import bridged, outlying
-from offbeat.detectors.neural.beatgan_rebuilder import BATCH, Rebuilder
+from offbeat.detectors.neural.beatgan_cutting import outlying
+from offbeat.detectors.neural.beatgan_rebuilder import BATCH, Learner, Rebuilder, held_out_fifth
+from offbeat.detectors.windowing import bridged, sliding
 from offbeat.errors import UnsuitableError
 from offbeat.series import Bools, Floats, Ints
 from offbeat.stored import require
@@ -33,10 +32,6 @@ _COMPANY, _MOST_FAULTS = 0.03, 0.15
 def _squashed(windows: Floats) -> Floats:
     """Ordinary values come to about [-1, 1]. A huge one cannot swamp the rest, or the training."""
     return np.arcsinh(windows / _LINEAR_TO)
-
-
-def _windows(values: Floats, rows: int) -> Floats:
-    return sliding_window_view(values, rows, axis=0).transpose(0, 2, 1)
 
 
 def _full_enough(present: Bools, rows: int) -> Bools:
@@ -96,7 +91,7 @@ class WindowScorer(Scorer, tag="beatgan.windows"):
         ends = np.flatnonzero(usable)
         for at in range(0, len(ends), _GROUP):
             group = ends[at : at + _GROUP]
-            windows = _windows(joined, rows)[group]
+            windows = sliding(joined, rows)[group]
             barred = None
             if own is not None:
                 barred = (own > group[:, None] - rows) & (own < group[:, None] + rows)
@@ -122,7 +117,7 @@ def fit_windows(reference: Reference, rows: int, last: bool, learn: Learner, scr
     values = reference.values
     starts = np.cumsum([0, *(len(recording.values) for recording in reference.recordings)])
     ends = _training_ends(reference, starts, rows)
-    windows = bridged(_squashed(_windows(values, rows)[ends - rows + 1]))
+    windows = bridged(_squashed(sliding(values, rows)[ends - rows + 1]))
     sound = ~_isolated(windows, reference.seed) if screen else np.ones(len(ends), bool)
     next_end = np.searchsorted(ends, np.arange(len(values))).clip(max=len(ends) - 1)
     windows, ends = windows[sound], ends[sound]

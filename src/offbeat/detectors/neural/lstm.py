@@ -6,7 +6,6 @@ from functools import cached_property, partial
 
 import numpy as np
 import torch
-from numpy.lib.stride_tricks import sliding_window_view
 from torch import nn
 
 from offbeat.detectors.contract import (
@@ -31,6 +30,7 @@ from offbeat.detectors.neural.recurrent import (
     train,
 )
 from offbeat.detectors.neural.trainer import Weights, infer, restore
+from offbeat.detectors.windowing import sliding
 from offbeat.errors import UnsuitableError
 from offbeat.series import Bools, Floats, Ints
 from offbeat.stored import require
@@ -157,7 +157,7 @@ class LstmScorer(Scorer, tag="lstm.scorer"):
     def score(self, values: Floats, positions: Ints, state: State) -> Evidence:
         inputs = _preceding(values, state)[:-1]
         if self.window:
-            windows = sliding_window_view(inputs, self.window, axis=0).transpose(0, 2, 1)
+            windows = sliding(inputs, self.window)
             expected = infer(lambda batch: self._network(batch)[0][:, -1], windows)
         else:
             expected = infer(partial(self._read_on, state), inputs, BLOCK)

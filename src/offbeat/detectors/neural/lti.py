@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from torch import nn
 
 from offbeat.detectors.contract import Detector, Fit, Reference, State
 from offbeat.detectors.lti_baseline import Baseline, Guide, SeasonalForecaster, fit_baseline
 from offbeat.detectors.neural.recurrent import Recurrent, Schedule, bounded, cut, train
 from offbeat.detectors.neural.trainer import Weights, restore
+from offbeat.detectors.windowing import sliding
 from offbeat.kernel import kernel
 from offbeat.series import Floats
 from offbeat.stored import require
@@ -77,8 +77,7 @@ def _targets(values: Floats, guide: Guide) -> Floats:
     """What the guide's own forecast leaves for the network."""
     rows, horizon, _ = guide.ahead.shape
     later = np.pad(values[1:], ((0, horizon), (0, 0)), constant_values=np.nan)
-    coming = sliding_window_view(later, horizon, axis=0).transpose(0, 2, 1)
-    return bounded(coming - guide.ahead).reshape(rows, -1)
+    return bounded(sliding(later, horizon) - guide.ahead).reshape(rows, -1)
 
 
 @dataclass(frozen=True, eq=False)

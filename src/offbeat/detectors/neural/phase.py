@@ -140,8 +140,7 @@ class PhaseNetwork(PhaseScorer, tag="phase.scorer"):
         logits[each, labels[phases]] = -np.inf
         odds = logits.max(axis=1) - own
         # A class may hold several phases. Name the one whose mean is nearest.
-        means = self.means.reshape(len(labels), -1)
-        distances = np.square(means).sum(axis=1) - 2 * shapes.reshape(-1, means.shape[1]) @ means.T
+        distances = self.from_means(shapes)
         distances[labels != logits.argmax(axis=1)[:, None]] = np.inf
         seen = np.where(odds > 0, distances.round(6).argmin(axis=1), phases)
         # A network must name some class even for what it has never seen, and may hit the right one.
