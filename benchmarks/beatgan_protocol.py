@@ -10,7 +10,7 @@ import numpy as np
 import wfdb
 
 from benchmarks.public_data import DATA, RESULTS
-from offbeat.detectors.neural.beatgan import BeatGan
+from offbeat.detectors.neural.beatgan import BeatGan, train_rebuilder
 from offbeat.detectors.neural.beatgan_cutting import cutter_for
 from offbeat.detectors.neural.beatgan_rebuilder import Rebuilder, held_out_fifth
 from offbeat.metrics import auc_roc, best_f1
@@ -29,19 +29,30 @@ class Beats(NamedTuple):
     patients: np.ndarray
 
 
+def annotated(record: str) -> tuple[np.ndarray, np.ndarray]:
+    """The row of each of a record's beats, and whether it is abnormal."""
+    notes = wfdb.rdann(str(DATA / "mitdb" / record), "atr")
+    kept = np.isin(notes.symbol, list(NORMAL + ABNORMAL))
+    return notes.sample[kept], np.isin(notes.symbol, list(ABNORMAL))[kept]
+
+
+def record_beats(record: str) -> tuple[np.ndarray, np.ndarray]:
+    """The whole beats of lead MLII, filtered, and whether each is abnormal."""
+    lead = wfdb.rdrecord(str(DATA / "mitdb" / record), channel_names=["MLII"]).p_signal
+    rows, abnormal = annotated(record)
+    inside = (rows >= 140) & (rows + 180 <= len(lead))
+    return CUTTER.filtered(CUTTER.cut(lead, rows[inside])), abnormal[inside]
+
+
 @cache
 def beats() -> Beats:
     filtered, abnormal, patients = [], [], []
     for header in sorted((DATA / "mitdb").glob("*.hea")):
-        name = str(header.with_suffix(""))
-        lead = wfdb.rdrecord(name, channel_names=["MLII"]).p_signal
-        notes = wfdb.rdann(name, "atr")
-        inside = (notes.sample >= 140) & (notes.sample + 180 <= len(lead))
-        kept = inside & np.isin(notes.symbol, list(NORMAL + ABNORMAL))
-        filtered.append(CUTTER.filtered(CUTTER.cut(lead, notes.sample[kept])).astype(np.float32))
-        abnormal.append(np.isin(notes.symbol, list(ABNORMAL))[kept])
+        cut, odd = record_beats(header.stem)
+        filtered.append(cut.astype(np.float32))
+        abnormal.append(odd)
         # Records 201 and 202 are from one man.
-        patients.append(np.full(kept.sum(), 201 if header.stem == "202" else int(header.stem)))
+        patients.append(np.full(len(odd), 201 if header.stem == "202" else int(header.stem)))
     joined = np.concatenate(filtered)
     return Beats(joined, CUTTER.scaled(joined), np.concatenate(abnormal), np.concatenate(patients))
 
@@ -61,7 +72,11 @@ def split(fold: int | str) -> tuple[np.ndarray, np.ndarray]:
 
 
 def learn(method: BeatGan, train: np.ndarray) -> tuple[Rebuilder, str]:
-    return method.learn(beats().scaled[train], held_out_fifth(len(train)), seed=0)
+    return learn_windows(method, beats().scaled[train])
+
+
+def learn_windows(method: BeatGan, windows: np.ndarray) -> tuple[Rebuilder, str]:
+    return train_rebuilder(method, windows, held_out_fifth(len(windows)), seed=0)
 
 
 def residuals(rebuilder: Rebuilder, chosen: np.ndarray, barred=None) -> np.ndarray:

@@ -2,18 +2,14 @@
 
 python -m benchmarks.beatgan_records [RECORD...]
 
-The annotations are read only to count the hits. It resumes if it is stopped.
+The annotations are read only to count the hits.
 """
 
 import sys
 import time
-from functools import partial
-
-import numpy as np
-import wfdb
 
 import offbeat
-from benchmarks.beatgan_protocol import ABNORMAL, NORMAL, saved
+from benchmarks.beatgan_protocol import annotated
 from benchmarks.public_data import DATA
 from offbeat.metrics import auc_roc
 
@@ -24,9 +20,7 @@ def run(record):
     start = time.process_time()
     result = offbeat.detect(DATA / "mitdb" / f"{record}.hea", method="beatgan")
     seconds = time.process_time() - start
-    notes = wfdb.rdann(str(DATA / "mitdb" / record), "atr")
-    kept = np.isin(notes.symbol, list(NORMAL + ABNORMAL))
-    rows, abnormal = notes.sample[kept], np.isin(notes.symbol, list(ABNORMAL))[kept]
+    rows, abnormal = annotated(record)
     flags = result.flags[rows]
     return {
         "abnormal beats listed": f"{(flags & abnormal).sum()} of {abnormal.sum()}",
@@ -40,7 +34,7 @@ def run(record):
 
 def main():
     for record in sys.argv[1:] or RECORDS:
-        print(record, saved(f"record-{record}", partial(run, record)), flush=True)
+        print(record, run(record), flush=True)
 
 
 if __name__ == "__main__":

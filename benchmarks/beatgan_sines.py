@@ -8,8 +8,8 @@ from itertools import product
 
 import numpy as np
 
+from benchmarks.beatgan_protocol import learn_windows
 from offbeat.detectors.neural.beatgan import BeatGan
-from offbeat.detectors.neural.beatgan_rebuilder import held_out_fifth
 
 ROWS, WAVES, STEPS = 128, 4000, 400
 AMPLITUDES = {"low A": (0.1, 0.5), "high A": (0.5, 0.9)}
@@ -30,9 +30,7 @@ def main():
     tests = [waves(kind, 500, random) for kind in KINDS]
     print("Mean residual on:", " | ".join(", ".join(kind) for kind in KINDS))
     for kind in KINDS:
-        held, note = BeatGan(steps=STEPS, warp=0).learn(
-            waves(kind, WAVES, random), held_out_fifth(WAVES), seed=0
-        )
+        held, note = learn_windows(BeatGan(steps=STEPS, warp=0), waves(kind, WAVES, random))
         print(f"Trained on {', '.join(kind)}. {note}")
         for name, rebuilder in (("own code", replace(held, neighbours=0)), ("default", held)):
             errors = (np.abs(test - rebuilder.rebuild(test)).mean() for test in tests)

@@ -6,12 +6,9 @@ OMP_NUM_THREADS=1 python -m benchmarks.beatgan_speed
 import time
 
 import numpy as np
-import wfdb
 
-from benchmarks.beatgan_protocol import CUTTER
-from benchmarks.public_data import DATA
+from benchmarks.beatgan_protocol import CUTTER, learn_windows, record_beats
 from offbeat.detectors.neural.beatgan import BeatGan, BeatGanGru
-from offbeat.detectors.neural.beatgan_rebuilder import held_out_fifth
 
 BEATS, REPEATS = 512, 5
 
@@ -24,11 +21,9 @@ def timed(rebuilder, batches):
 
 
 def main():
-    record = str(DATA / "mitdb" / "100")
-    lead = wfdb.rdrecord(record, channel_names=["MLII"]).p_signal
-    beats = CUTTER.scaled(CUTTER.filtered(CUTTER.cut(lead, wfdb.rdann(record, "atr").sample)))
+    beats = CUTTER.scaled(record_beats("100")[0])
     for method in (BeatGan(steps=20), BeatGanGru(steps=20)):
-        rebuilder, _ = method.learn(beats, held_out_fifth(len(beats)), seed=0)
+        rebuilder, _ = learn_windows(method, beats)
         times = []
         for _ in range(REPEATS):
             alone, one_by_one = timed(rebuilder, beats[:BEATS, None])

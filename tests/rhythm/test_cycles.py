@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from offbeat.errors import OffbeatError, UnsuitableError
+from offbeat.errors import UnsuitableError
 from offbeat.model.file import from_bytes, to_bytes
 from offbeat.rhythm.cycles import find_cycles, tuned
 from offbeat.rhythm.cycles_beats import _pulses
@@ -116,10 +116,9 @@ def test_flat_missing_and_short_input_has_no_period(values):
         find_cycles([np.array(values)])
 
 
-@pytest.mark.parametrize("period", [0, 3, np.nan, np.inf, 400])
-def test_an_impossible_fixed_period_is_refused(period):
-    with pytest.raises(OffbeatError, match="at least"):
-        find_cycles([wandering(20)[0]], period)
+def test_a_fixed_period_must_fit_three_times():
+    with pytest.raises(UnsuitableError, match="at least 1,200 rows"):
+        find_cycles([wandering(20)[0]], 400)
 
 
 def slow_mean(rows, row, half):

@@ -96,19 +96,16 @@ def _walk(a: Windows, b: Windows, low: int, high: int, best_a: Floats, best_b: F
         best_a[i] = np.int64(best).view(np.float64)
 
 
-def matrix_profile(
-    signal: Floats, length: int, reference: Floats | None = None, exclusion: int | None = None
-) -> Floats:
+def matrix_profile(signal: Floats, length: int, reference: Floats | None = None) -> Floats:
     """The z-normalised distance from each window of `signal` to its nearest neighbour.
 
-    Neighbours come from `reference`, or else from `signal` itself, more than `exclusion` rows
-    away (by default a quarter of `length`). Two flat windows are 0 apart, and a flat window is
-    sqrt(length) from any other. A window with a hole, or with no neighbour, gets infinity.
+    Neighbours come from `reference`, or else from `signal` itself, more than a quarter of `length`
+    away. Two flat windows are 0 apart, and a flat window is sqrt(length) from any other. A window
+    with a hole, or with no neighbour, gets infinity.
     """
     mine = describe_windows(signal, length)
     if reference is None:
-        nearest = 1 + (-(-length // 4) if exclusion is None else exclusion)
-        return distances(mine, mine, nearest)
+        return distances(mine, mine, 1 + -(-length // 4))
     return distances(mine, describe_windows(reference, length))
 
 

@@ -32,7 +32,9 @@ class IsolationForest(Detector, tag="isolation-forest"):
 
     name = "isolation-forest"
     window: int | None = None
+    """In rows. By default it follows the main period."""
     trees: int = 100
+    """More give steadier scores, and take longer."""
 
     def fit(self, reference: Reference) -> Fit:
         span, trees = choose_span(self.window, reference), whole_setting("trees", self.trees)

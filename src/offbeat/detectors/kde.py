@@ -15,7 +15,7 @@ from offbeat.detectors.contract import (
     by_channel,
 )
 from offbeat.detectors.folds import cross_fit
-from offbeat.errors import OffbeatError
+from offbeat.detectors.setting_checks import number_setting
 from offbeat.series import Floats, Ints
 from offbeat.stored import require
 
@@ -28,18 +28,17 @@ _MOST_KNOTS = 4096
 class Kde(Detector, tag="kde"):
     """Scores a value by how rare it is under a Gaussian kernel density of its channel.
 
-    `bandwidth` is in units of the channel's spread. By default it follows Silverman's rule.
     The density is kept as a table, so scoring costs the same after any amount of training.
     """
 
     name = "kde"
     bandwidth: float | None = None
+    """In units of the channel's spread. By default it follows Silverman's rule."""
 
     def fit(self, reference: Reference) -> Fit:
         bandwidth = 0.9 * reference.rows**-0.2 if self.bandwidth is None else self.bandwidth
-        if not 1e-6 <= bandwidth <= 1e6:
-            raise OffbeatError(f"The bandwidth must be from 1e-6 to 1e6, not {bandwidth}.")
-        return cross_fit(partial(_learn, float(bandwidth)), reference)
+        bandwidth = number_setting("bandwidth", bandwidth, 1e-6, 1e6)
+        return cross_fit(partial(_learn, bandwidth), reference)
 
 
 def _learn(bandwidth: float, reference: Reference) -> "KdeScorer":
@@ -79,6 +78,7 @@ class KdeScorer(Scorer, tag="kde.scorer"):
 
     def check(self) -> None:
         require(self.bandwidth > 0, "bandwidth")
+        require(all(t.ndim == 2 and len(t) == 2 and t.size > 2 for t in self.tables), "density")
 
     def start(self) -> State:
         return {}

@@ -27,15 +27,15 @@ JITTER = 0.01
 
 @dataclass(frozen=True)
 class Lof(Detector, tag="lof"):
-    """Finds stretches of `window` rows that lie in thinner company than their `neighbours` do.
-
-    At most `references` windows are kept, which makes the cost linear in the length.
-    """
+    """Finds windows that lie in thinner company than their neighbours do."""
 
     name = "lof"
     window: int | None = None
+    """In rows. By default it follows the main period."""
     neighbours: int = 30
+    """The nearest training windows that make a window's company."""
     references: int = 2048
+    """The most training windows that are kept, which makes the cost linear in the length."""
 
     def fit(self, reference: Reference) -> Fit:
         span = choose_span(self.window, reference)
@@ -78,7 +78,6 @@ class LofScorer(WindowScorer, tag="lof.scorer"):
         # LocalOutlierFactor would give the scores alone. The neighbours also name the channel.
         search, radii, densities = self._neighbourhoods
         distances, nearest = search.kneighbors(vectors)
-        factors = np.maximum(distances, radii[nearest]).mean(axis=1) * densities[nearest].mean(
-            axis=1
-        )
+        reach = np.maximum(distances, radii[nearest]).mean(axis=1)
+        factors = reach * densities[nearest].mean(axis=1)
         return factors, np.square(vectors - self.windows[nearest[:, :3]].mean(axis=1))

@@ -20,7 +20,7 @@ DECAY = float(np.exp(-1))
 WEIGHT_FLOOR = 0.01
 """The least trust in a forecast. Without it, a long anomaly leaves no weight to divide by."""
 STEEPNESS = 4.0
-"""The paper's c, chosen on validation frames by benchmarks/lti_accuracy.py."""
+"""The paper's c, chosen on validation frames."""
 LONGEST_HORIZON = 200
 BLOCK = 4096
 """Rows scored at a time, which bounds the memory for their forecasts."""
@@ -63,13 +63,13 @@ class LtiScorer(Scorer, tag="lti-linear.scorer"):
     logistic saturates, so it gives only the probability.
     """
 
+    span = 2
+    """The decay leaves over nine tenths of the weight on the last two rows."""
     forecaster: Forecaster
     errors: Floats
     """Each channel's usual squared error, the unit of its distances."""
     growth: float = 1.0
     midpoint: float = 0.5
-    span: int = 2
-    """The decay leaves over nine tenths of the weight on the last two rows."""
 
     @property
     def least_unit(self) -> float:  # type: ignore[override]
@@ -79,7 +79,7 @@ class LtiScorer(Scorer, tag="lti-linear.scorer"):
     def check(self) -> None:
         require(1 <= self.forecaster.horizon <= LONGEST_HORIZON, "horizon")
         require(self.errors.shape == (self.forecaster.channels,), "number of channels")
-        require(np.all(self.errors > 0) and self.growth > 0 and self.span == 2, "scale")
+        require(np.all(self.errors > 0) and self.growth > 0, "scale")
 
     def start(self) -> State:
         horizon, channels = self.forecaster.horizon, len(self.errors)

@@ -5,13 +5,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import isclose
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from offbeat.detectors.contract import Fit, Recording, Reference, State, whole_setting
+from offbeat.detectors.contract import Fit, Recording, Reference, State
 from offbeat.detectors.lti import LONGEST_HORIZON, Forecaster, fit_scorer
 from offbeat.detectors.lti_phase import PhaseLock
+from offbeat.detectors.setting_checks import bounded_setting, is_number
 from offbeat.errors import OffbeatError, UnsuitableError
 from offbeat.kernel import kernel
 from offbeat.rhythm.profile import Profile
@@ -149,8 +150,7 @@ def fit_baseline(
     reference: Reference, horizon: int, periods: Sequence[float] | float | None
 ) -> tuple[Baseline, list[Guide]]:
     """The baseline, and each recording's guide from seasons that did not see the row's cycle."""
-    if whole_setting("horizon", horizon) > LONGEST_HORIZON:
-        raise OffbeatError(f"The setting horizon can be {LONGEST_HORIZON:,} at most: {horizon:,}.")
+    horizon = bounded_setting("horizon", horizon, LONGEST_HORIZON)
     chosen = _choose_periods(reference, periods)
     needed = int(48 + 4 * horizon + min(chosen, default=0))
     if max(np.isfinite(r.values).any(axis=1).sum() for r in reference.recordings) < needed:
@@ -169,7 +169,7 @@ def fit_baseline(
     known = np.flatnonzero(np.isfinite(first.values).any(axis=1))[: int(max(6 * longest, 256))]
     places = np.tile(first.positions[known, None].astype(float), len(chosen))
     seasons = fit_seasons(first.values[known], places, chosen)[0]
-    baseline = Baseline(seasons, drifting, reference.channels, int(horizon))
+    baseline = Baseline(seasons, drifting, reference.channels, horizon)
     for _ in range(2 if any(drifting) else 1):
         places = np.concatenate([_aligned(baseline, recording) for recording in sample])
         baseline = replace(baseline, seasons=fit_seasons(values, places, chosen, breaks=breaks)[0])
@@ -220,11 +220,13 @@ def _latest(recordings: Sequence[Recording], rows: int) -> list[Recording]:
 def _choose_periods(reference: Reference, given: Sequence[float] | float | None) -> list[float]:
     """Shortest first. Data that repeats daily gets the week too, and the other way round."""
     if given is not None:
-        periods = list(given) if isinstance(given, list | tuple) else [given]
+        periods: list[Any] = list(given) if isinstance(given, list | tuple) else [given]
         most = reference.rows // 2
-        if not all(isinstance(p, int | float | np.number) and 2 <= p <= most for p in periods):
-            raise OffbeatError(f"Each of periods must be from 2 to {most:,} rows: {given!r}.")
-        return sorted({float(period) for period in periods})  # type: ignore[arg-type]
+        if not all(is_number(p) and 2 <= p <= most for p in periods):
+            raise OffbeatError(
+                f"The setting periods must list numbers from 2 to {most:,} rows: {given!r}."
+            )
+        return sorted({float(period) for period in periods})
     found = list(reference.rhythm.periods)
     if reference.rate:
         calendar = [round(seconds * reference.rate, 6) for seconds in (DAY, WEEK)]

@@ -1,5 +1,6 @@
 """Local Trend Inconsistency with a linear seasonal forecaster, which needs no PyTorch."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,16 +17,16 @@ MOST_EXAMPLES = 4096
 
 @dataclass(frozen=True)
 class LinearLti(Detector, tag="lti-linear"):
-    """Forecasts `horizon` rows from the seasons and from the last `order` departures from them.
-
-    `periods` are in rows. By default they are those that were found.
-    """
+    """Forecasts several rows from the seasons and from the last departures from them."""
 
     name = "lti-linear"
     most_rows = 1 << 17
     horizon: int = 5
+    """The paper's L: the rows forecast from each row."""
+    periods: Sequence[float] | float | None = None
+    """In rows. By default they are those that were found, and `()` means none."""
     order: int | None = None
-    periods: tuple[float, ...] | None = None
+    """The departures in the regression. 12 by default, and fewer under 600 rows."""
 
     def fit(self, reference: Reference) -> Fit:
         baseline, guides = fit_baseline(reference, self.horizon, self.periods)

@@ -31,6 +31,7 @@ class MatrixProfile(Detector, tag="matrix-profile"):
     name = "matrix-profile"
     most_rows = 1 << 18
     window: int | None = None
+    """In rows. By default it follows the main period."""
 
     def fit(self, reference: Reference) -> Fit:
         wanted = max(reference.rhythm.window, 4) if self.window is None else self.window

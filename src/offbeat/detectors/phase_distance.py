@@ -24,6 +24,7 @@ class PhaseDistance(Detector, tag="phase-distance"):
     period: float | None = None
     """A fixed period in rows. By default it is found from the data, and may wander."""
     phases: int = 6
+    """The segments to a cycle."""
 
     def fit(self, reference: Reference) -> Fit:
         phases_wanted = whole_setting("phases", self.phases, 2)

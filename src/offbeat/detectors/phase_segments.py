@@ -7,9 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from offbeat.detectors.contract import Reference, State
+from offbeat.detectors.setting_checks import is_number
 from offbeat.detectors.windowing import windows_at
-from offbeat.errors import UnsuitableError
+from offbeat.errors import OffbeatError, UnsuitableError
 from offbeat.rhythm.cycles import Cycles, find_cycles, tuned
+from offbeat.rhythm.cycles_tracker import SHORTEST_PERIOD
 from offbeat.series import Bools, Floats, Ints
 from offbeat.stored import Stored, require
 
@@ -144,14 +146,23 @@ def _extended(state: State, new: Ints, settled: Ints, period: float) -> tuple[In
     return np.concatenate((state["marks"], new)), np.concatenate((state["settled"], settled))
 
 
+def check_period(period: float | None) -> None:
+    if period is not None and not (is_number(period) and SHORTEST_PERIOD <= period < np.inf):
+        raise OffbeatError(
+            f"The setting period must be a number of rows, at least {SHORTEST_PERIOD}: {period!r}."
+        )
+
+
 def cycles_of(reference: Reference, period: float | None) -> Cycles:
     """The reference's cycles. If too few or noisy to follow one by one, those of its rhythm."""
+    check_period(period)
     recordings, rhythm = [recording.values for recording in reference.recordings], reference.rhythm
     try:
         return find_cycles(recordings, period)
     except UnsuitableError:
-        clear = rhythm.periods and rhythm.periods[0] >= 4 and rhythm.strengths[0] >= _CLEAR_RHYTHM
-        if period is not None or not clear:
+        if period is not None or not rhythm.periods:
+            raise
+        if rhythm.periods[0] < SHORTEST_PERIOD or rhythm.strengths[0] < _CLEAR_RHYTHM:
             raise
         return find_cycles(recordings, rhythm.periods[0])
 

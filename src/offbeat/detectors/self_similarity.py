@@ -7,9 +7,10 @@ import numpy as np
 
 from offbeat.detectors.contract import Detector, Evidence, Fit, Reference, State, with_history
 from offbeat.detectors.phase_scorer import Rater, pass_mark
-from offbeat.detectors.phase_segments import DISTANCE_FLOOR, cycles_of, spreads
-from offbeat.errors import OffbeatError, UnsuitableError
+from offbeat.detectors.phase_segments import DISTANCE_FLOOR, check_period, cycles_of, spreads
+from offbeat.errors import UnsuitableError
 from offbeat.kernel import kernel
+from offbeat.rhythm.cycles_tracker import SHORTEST_PERIOD
 from offbeat.series import Floats, Ints
 from offbeat.stored import require
 
@@ -31,8 +32,7 @@ class SelfSimilarity(Detector, tag="self-similarity"):
     """In rows. By default it is found from the data."""
 
     def fit(self, reference: Reference) -> Fit:
-        if self.period is not None and not 4 <= self.period < np.inf:
-            raise OffbeatError(f"The period must be at least 4 rows, not {self.period}.")
+        check_period(self.period)
         recordings = [recording.values for recording in reference.recordings]
         period = self.period or _period(reference)
         stride = max(1, round(period / _POINTS))
@@ -60,7 +60,9 @@ def _period(reference: Reference) -> float:
         period = cycles_of(reference, None).period
     except UnsuitableError:
         period = reference.rhythm.window
-    return max(4, min(period, max(len(run.values) for run in reference.recordings) / 5))
+    return max(
+        SHORTEST_PERIOD, min(period, max(len(run.values) for run in reference.recordings) / 5)
+    )
 
 
 def similarities(scores: Floats) -> Floats:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from offbeat.errors import OffbeatError, UnsuitableError
+from offbeat.errors import UnsuitableError
 from offbeat.rhythm.cycles_beats import Beats, beat_period, prime_beats
 from offbeat.rhythm.cycles_period import shape_period
 from offbeat.rhythm.cycles_shape import Shape, prime_shape
@@ -68,8 +68,6 @@ def _periods(
 
 
 def _fixed(recordings: Sequence[Floats], period: float) -> Shape:
-    if not SHORTEST_PERIOD <= period < np.inf:
-        raise OffbeatError(f"The period must be at least {SHORTEST_PERIOD} rows, not {period}.")
     period = float(period)
     long = [recording for recording in recordings if len(recording) >= 3 * period]
     shape = prime_shape(long, period) if long else None

@@ -17,6 +17,7 @@ from offbeat.stored import require
 _SMOOTHING = 1 / 32
 """Step 1's half-length, as a share of the period."""
 _POINTS = 48
+_PRIMING_CYCLES = 200
 _LEADING_CHANNELS = 4
 _VOTE_MEMORY = 0.8
 
@@ -159,9 +160,9 @@ def _follow_shape(
         found.append(due)
 
 
-def prime_shape(recordings: Sequence[Floats], period: float, cycles: int = 200) -> Shape | None:
-    """Steps 3 and 4: learn the reference from about `cycles` cycles. None if none is whole."""
-    pieces = excerpts(recordings, cycles * period)
+def prime_shape(recordings: Sequence[Floats], period: float) -> Shape | None:
+    """Steps 3 and 4: learn the reference from a sample of the cycles. None if none is whole."""
+    pieces = excerpts(recordings, _PRIMING_CYCLES * period)
     smooth = [smoothed(piece, int(_SMOOTHING * period)) for piece in pieces]
     weights = _channel_weights(smooth, period)
     leading = int(weights.argmax())

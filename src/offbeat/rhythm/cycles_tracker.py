@@ -48,10 +48,6 @@ class Cycles(Stored, ABC):
         """
         return self._advance(values, state, final=False)
 
-    def update(self, values: Floats, state: dict[str, Any]) -> Ints:
-        """The marks that this chunk settles, counted from its first row."""
-        return self.settle(values, state)[0]
-
     def finish(self, state: dict[str, Any]) -> Ints:
         """The marks still pending at the end, counted from the row after the last."""
         return self._advance(state["rows"][:0], dict(state), final=True)[0]
@@ -59,7 +55,7 @@ class Cycles(Stored, ABC):
     def marks(self, values: Floats) -> Ints:
         """All marks of one recording."""
         state = self.start()
-        return np.concatenate((self.update(values, state), self.finish(state) + len(values)))
+        return np.concatenate((self.settle(values, state)[0], self.finish(state) + len(values)))
 
     def check(self) -> None:
         require(2 <= self.shortest <= self.period <= self.longest < 1e9, "period")

@@ -6,7 +6,7 @@ import pytest
 
 import offbeat
 from offbeat.detectors.contract import Recording, Reference
-from offbeat.detectors.neural.beatgan import BeatGan, BeatGanGru
+from offbeat.detectors.neural.beatgan import BeatGan, BeatGanGru, train_rebuilder
 from offbeat.detectors.neural.beatgan_rebuilder import held_out_fifth
 from offbeat.model.file import from_bytes, to_bytes
 from offbeat.rhythm.periods import Rhythm
@@ -42,7 +42,7 @@ def reference(values, rate=None):
 @cache
 def model(kind=BeatGan):
     return offbeat.fit(
-        record(heart(150)[0]), kind(**QUICK | {"width": 16 if kind.recurrent else 4})
+        record(heart(150)[0]), kind(**QUICK | {"width": 16 if kind is BeatGanGru else 4})
     )
 
 
@@ -152,7 +152,7 @@ def test_without_neighbours_only_held_out_rows_are_trusted(cut):
 @pytest.mark.parametrize(("kind", "width"), [(BeatGan, 32), (BeatGanGru, 50)])
 def test_the_papers_preset(kind, width):
     beats = np.random.default_rng(0).uniform(-1, 1, (3, 320, 1))
-    rebuilder, _ = kind(preset="paper", steps=1).learn(beats, np.arange(3) == 0, seed=0)
+    rebuilder, _ = train_rebuilder(kind(preset="paper", steps=1), beats, np.arange(3) == 0, seed=0)
     layout = rebuilder.layout
     assert (layout.width, layout.latent, layout.stride, rebuilder.neighbours) == (width, 50, 1, 0)
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import filtfilt, firwin
 
-from offbeat.detectors.neural.beatgan_cutting import cutter_for, unlike_most
+from offbeat.detectors.neural.beatgan_cutting import cutter_for, outlying, unlike_most
 
 
 def test_a_beat_is_the_papers_cut_of_the_whole_filtered_signal():
@@ -38,3 +38,8 @@ def test_odd_beats_are_told_by_their_own_recording(faults):
     beats = np.where((odd ^ (recordings == 1))[:, None, None], shape, -shape)
     beats += np.random.default_rng(0).normal(0, 0.1, beats.shape)
     np.testing.assert_array_equal(unlike_most(beats, recordings), odd)
+
+
+def test_a_missing_channel_does_not_hide_an_odd_beat():
+    errors = np.array([[0.1, 0.1], [0.1, 0.1], [0.1, np.nan], [0.9, np.nan]])
+    assert outlying(errors).tolist() == [False, False, False, True]

@@ -18,16 +18,16 @@ def trained(seed):
     with trainer.seeded(seed, "cpu"):
         network, inputs = build(), torch.randn(64, 3)
         optimiser = torch.optim.Adam(network.parameters(), 0.03)
-        training = trainer.Training(network, "test", epochs=15, batch=32)
+        training, losses = trainer.Training(network, "test", epochs=15, patience=15, batch=32), []
 
         def loss(rows):
             return (network(inputs[rows]) - inputs[rows, :1]).square().mean()
 
         for _ in training:
             for rows in training.batches(64):
-                trainer.descend(optimiser, loss(rows), clip=5.0)
+                losses.append(trainer.descend(optimiser, loss(rows), clip=5.0))
             training.validate(lambda: loss(slice(None)))
-    return trainer.weights_of(network), training.losses
+    return trainer.weights_of(network), losses
 
 
 def test_the_seed_alone_decides_and_the_callers_state_is_kept():

@@ -4,7 +4,6 @@ import math
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from numbers import Real
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -17,6 +16,12 @@ from offbeat.detectors.neural.beatgan_networks import Layout
 from offbeat.detectors.neural.beatgan_rebuilder import Rebuilder
 from offbeat.detectors.neural.beatgan_training import BATCH, LOSSES, Recipe, train
 from offbeat.detectors.neural.beatgan_windows import fit_windows
+from offbeat.detectors.setting_checks import (
+    bounded_setting,
+    choice_setting,
+    number_setting,
+    rate_setting,
+)
 from offbeat.errors import OffbeatError, UnsuitableError
 from offbeat.rhythm.cycles import Cycles, find_cycles
 from offbeat.rhythm.cycles_beats import Beats
@@ -25,14 +30,8 @@ from offbeat.series import Bools
 _HEARTBEAT_SECONDS = (0.33, 2.0)
 _SHORTEST_WINDOW, _LONGEST_WINDOW = 8, 128
 _GRU_STEPS = 16
-_LEAST = {
-    "window": _SHORTEST_WINDOW,
-    "width": 1,
-    "latent": 1,
-    "steps": 1,
-    "neighbours": 0,
-    "warp": 0,
-}
+_LEAST = {"window": _SHORTEST_WINDOW, "steps": 1, "neighbours": 0, "warp": 0}
+_LARGEST_SIZE, _MOST_ADVERSARIAL = 512, 1e6
 _CHOICES = {
     "cut": ("auto", "beats", "windows"),
     "score": ("auto", "mean", "last"),
@@ -64,7 +63,7 @@ _FEWEST_STEPS = 200
 
 
 @dataclass(frozen=True)
-class BeatGan(Detector, tag="beatgan.method"):
+class BeatGan(Detector, tag="beatgan"):
     """An autoencoder of 1-D convolutions, trained against a discriminator.
 
     A setting of None is taken from the data, or from `preset`.
@@ -72,24 +71,25 @@ class BeatGan(Detector, tag="beatgan.method"):
 
     name: ClassVar[str] = "beatgan"
     relearns: ClassVar[bool] = False
-    recurrent: ClassVar[bool] = False
 
     cut: str = "auto"
     """"beats", "windows" that slide, or "auto": beats if the signal has sharp ones."""
     window: int | None = None
-    """The rows in a beat or a sliding window."""
+    """The rows in a beat or a sliding window, from 8 up."""
     score: str = "auto"
-    """The "mean" residual, or that of a sliding window's "last" row."""
+    """The "mean" residual, or that of a sliding window's "last" row. "auto" is "last" if it can."""
     preset: str = "quick"
     """"quick", or "paper" for the paper's sizes and learning rates."""
     width: int | None = None
     """The first layer's filters, or the GRU's units."""
     latent: int | None = None
+    """The size of the code."""
     adversarial: float | None = None
     """The paper's lambda: the weight of feature matching. 0 gives a plain autoencoder."""
     loss: str = "mse"
+    """Between a window and its reconstruction: "mse" or "soft-dtw"."""
     feature_loss: str = "mse"
-    """Each "mse" or "soft-dtw"."""
+    """Between the discriminator's features of the two: "mse" or "soft-dtw"."""
     warp: int | None = None
     """The paper's k: rows sped up, and rows slowed down, in each augmented beat."""
     neighbours: int | None = None
@@ -99,7 +99,9 @@ class BeatGan(Detector, tag="beatgan.method"):
     steps: int | None = None
     """The most batches to train on."""
     learning_rate: float | None = None
+    """The generator's, at the start."""
     device: str = "auto"
+    """Where to train, such as "cpu" or "cuda"."""
 
     def fit(self, reference: Reference) -> Fit:
         self._check_settings()
@@ -109,48 +111,13 @@ class BeatGan(Detector, tag="beatgan.method"):
             with suppress(UnsuitableError):
                 if isinstance(cycles := _cycles(reference), Beats):
                     return self._fit_beats(reference, cycles)
-        learn = partial(self.learn, seed=reference.seed, kind="windows")
+        learn = partial(train_rebuilder, self, seed=reference.seed, kind="windows")
         return fit_windows(
             reference, self._window(reference), self.score != "mean", learn, self.screen
         )
 
-    def learn(
-        self, normal: NDArray[np.floating], held_out: Bools, seed: int, kind: str = "beats"
-    ) -> tuple[Rebuilder, str]:
-        """Train on examples x rows x channels, less those `held_out`, which decide when to stop."""
-        sizes = _PRESETS[self.preset, kind]
-        examples, unseen = normal[~held_out].astype(np.float32), normal[held_out].astype(np.float32)
-        rows, channels = normal.shape[1:]
-        layout = Layout(
-            rows,
-            channels,
-            int(self.width or (sizes.units if self.recurrent else sizes.filters)),
-            int(self.latent or sizes.latent),
-            self.recurrent,
-            math.ceil(rows / _GRU_STEPS) if self.recurrent and self.preset == "quick" else 1,
-            bounded=kind == "beats",
-        )
-        batches = math.ceil(len(examples) / BATCH)
-        recipe = Recipe(
-            self.steps or min(max(sizes.passes * batches, _FEWEST_STEPS), sizes.most_steps),
-            self.learning_rate or sizes.learning_rate,
-            sizes.adversarial if self.adversarial is None else self.adversarial,
-            self.loss,
-            self.feature_loss,
-            round(sizes.warped_share * rows) if self.warp is None else self.warp,
-            self.device,
-        )
-        weights, steps = train(examples, unseen, layout, recipe, seed)
-        neighbours = sizes.neighbours if self.neighbours is None else int(self.neighbours)
-        network = Rebuilder(layout, weights, np.empty((0, layout.latent), np.float32))
-        note = (
-            f"Its network, of width {layout.width}, trained for {steps:,} steps: "
-            f"{steps / batches:.1f} passes over {len(examples):,} {kind}."
-        )
-        return network.remembering(normal, neighbours), note
-
     def _fit_beats(self, reference: Reference, cycles: Cycles) -> Fit:
-        learn = partial(self.learn, seed=reference.seed)
+        learn = partial(train_rebuilder, self, seed=reference.seed)
         return fit_beats(reference, cycles, self._cutter(reference, cycles), learn, self.screen)
 
     def _cutter(self, reference: Reference, cycles: Cycles) -> Cutter:
@@ -161,7 +128,8 @@ class BeatGan(Detector, tag="beatgan.method"):
             rate = None
         if self.window is not None:
             return cutter_for(window_setting("window", self.window, reference), rate)
-        return cutter_for(max(rate * BEAT_SECONDS if rate else 1.1 * cycles.period, 8), rate)
+        rows = rate * BEAT_SECONDS if rate else 1.1 * cycles.period
+        return cutter_for(max(rows, _SHORTEST_WINDOW), rate)
 
     def _window(self, reference: Reference) -> int:
         longest = max(len(recording.values) for recording in reference.recordings)
@@ -171,27 +139,64 @@ class BeatGan(Detector, tag="beatgan.method"):
 
     def _check_settings(self) -> None:
         for name, choices in _CHOICES.items():
-            if (value := getattr(self, name)) not in choices:
-                listed = ", ".join(choices)
-                raise OffbeatError(f"The setting {name} must be one of {listed}: {value!r}.")
+            choice_setting(name, getattr(self, name), choices)
         if self.cut == "beats" and self.score == "last":
             raise OffbeatError("Only sliding windows are scored by their last row. Set score=mean.")
         for name, least in _LEAST.items():
             if getattr(self, name) is not None:
                 whole_setting(name, getattr(self, name), least)
-        weight, rate = self.adversarial, self.learning_rate
-        if weight is not None and not (isinstance(weight, Real) and 0 <= weight < math.inf):
-            raise OffbeatError(f"The setting adversarial must be a number from 0 up: {weight!r}.")
-        if rate is not None and not (isinstance(rate, Real) and 0 < rate <= 1):
-            raise OffbeatError(f"The setting learning_rate must be above 0, up to 1: {rate!r}.")
+        for name in ("width", "latent"):
+            if getattr(self, name) is not None:
+                bounded_setting(name, getattr(self, name), _LARGEST_SIZE)
+        if self.adversarial is not None:
+            number_setting("adversarial", self.adversarial, 0, _MOST_ADVERSARIAL)
+        if self.learning_rate is not None:
+            rate_setting(self.learning_rate)
+        if not isinstance(self.screen, bool | np.bool_):
+            raise OffbeatError(f"The setting screen must be true or false: {self.screen!r}.")
 
 
 @dataclass(frozen=True)
-class BeatGanGru(BeatGan, tag="beatgan-gru.method"):
+class BeatGanGru(BeatGan, tag="beatgan-gru"):
     """BeatGAN with a GRU for each of its three networks, which suits smooth signals."""
 
     name: ClassVar[str] = "beatgan-gru"
-    recurrent: ClassVar[bool] = True
+
+
+def train_rebuilder(
+    method: BeatGan, normal: NDArray[np.floating], held_out: Bools, seed: int, kind: str = "beats"
+) -> tuple[Rebuilder, str]:
+    """Train on examples x rows x channels, less those `held_out`, which decide when to stop."""
+    sizes, recurrent = _PRESETS[method.preset, kind], isinstance(method, BeatGanGru)
+    examples, unseen = normal[~held_out].astype(np.float32), normal[held_out].astype(np.float32)
+    rows, channels = normal.shape[1:]
+    layout = Layout(
+        rows,
+        channels,
+        int(method.width or (sizes.units if recurrent else sizes.filters)),
+        int(method.latent or sizes.latent),
+        recurrent,
+        math.ceil(rows / _GRU_STEPS) if recurrent and method.preset == "quick" else 1,
+        bounded=kind == "beats",
+    )
+    batches = math.ceil(len(examples) / BATCH)
+    recipe = Recipe(
+        method.steps or min(max(sizes.passes * batches, _FEWEST_STEPS), sizes.most_steps),
+        method.learning_rate or sizes.learning_rate,
+        sizes.adversarial if method.adversarial is None else method.adversarial,
+        method.loss,
+        method.feature_loss,
+        round(sizes.warped_share * rows) if method.warp is None else method.warp,
+        method.device,
+    )
+    weights, steps = train(examples, unseen, layout, recipe, seed)
+    neighbours = sizes.neighbours if method.neighbours is None else int(method.neighbours)
+    network = Rebuilder(layout, weights, np.empty((0, layout.latent), np.float32))
+    note = (
+        f"Its network, of width {layout.width}, trained for {steps:,} steps: "
+        f"{steps / batches:.1f} passes over {len(examples):,} {kind}."
+    )
+    return network.remembering(normal, neighbours), note
 
 
 def _cycles(reference: Reference) -> Cycles:

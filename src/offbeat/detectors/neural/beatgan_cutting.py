@@ -149,7 +149,7 @@ def cutter_for(rows: float, rate: float | None) -> Cutter:
 def outlying(errors: Floats) -> Bools:
     """Which rows of `errors` (beats x channels) are several times the usual in some channel."""
     usual = column_quantile(errors, 0.5, empty=0.0)
-    return (errors / np.maximum(usual, 0.01)).max(axis=1) > _ODD
+    return np.fmax.reduce(errors / np.maximum(usual, 0.01), axis=1) > _ODD
 
 
 def unlike_most(beats: Floats, recordings: Ints) -> Bools:

@@ -47,23 +47,27 @@ _RECOVERY = 8
 
 @dataclass(frozen=True)
 class Lstm(Detector, tag="lstm"):
-    """Predicts each row from the `window` rows before it.
-
-    With `window=0` the network reads the whole series without clearing its memory. It has no
-    opinion on the first `warm_up` rows, nor learns from them.
-    """
+    """Predicts each row from those before it, and scores the error."""
 
     name = "lstm"
     relearns = False
     most_rows = 1 << 18
     window: int = 5
+    """Rows read for each forecast. With 0 the memory runs through the whole series."""
     hidden: int = 32
+    """Units in each layer."""
     layers: int = 2
+    """Stacked LSTM layers."""
     warm_up: int = 0
+    """Leading rows of a run that are neither learned nor scored: at least `window`, or else 5."""
     epochs: int = 1300
+    """The most passes over the data."""
     patience: int = 8
+    """Training stops after this many epochs without a gain on held-out rows."""
     learning_rate: float = 0.005
+    """Adam's."""
     device: str = "auto"
+    """Where to train, such as "cpu" or "cuda"."""
 
     def fit(self, reference: Reference) -> Fit:
         window = window_setting("window", self.window, reference, 0)
@@ -132,16 +136,16 @@ def _windows(
 @dataclass(frozen=True, eq=False)
 class LstmScorer(Scorer, tag="lstm.scorer"):
     channelwise = True
+    span = 1
     channels: int
     hidden: int
     layers: int
     window: int
     warm_up: int
     weights: Weights
-    span: int = 1
 
     def check(self) -> None:
-        require(0 <= self.window <= self.warm_up <= Lstm.most_rows and self.span == 1, "window")
+        require(0 <= self.window <= self.warm_up <= Lstm.most_rows, "window")
         require(self._network, "network")
 
     @cached_property

@@ -1,5 +1,6 @@
 """Local Trend Inconsistency with the paper's forecaster: seasonal terms and a stacked GRU."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -21,23 +22,27 @@ PATIENCE = 15
 
 @dataclass(frozen=True)
 class Lti(Detector, tag="lti"):
-    """Forecasts `horizon` rows from each row, and scores how far the rows leave those forecasts.
-
-    `periods` are in rows, by default those that were found. The gradient reaches `steps` rows
-    back. There are two `layers` by default, and three from five channels up.
-    """
+    """Forecasts several rows from each row, and scores how far the rows leave those forecasts."""
 
     name = "lti"
     relearns = False
     most_rows = 1 << 15
     horizon: int = 5
-    periods: tuple[float, ...] | None = None
+    """The paper's L: the rows forecast from each row."""
+    periods: Sequence[float] | float | None = None
+    """In rows. By default they are those that were found, and `()` means none."""
     hidden: int = 20
+    """Units in each layer of the GRU."""
     layers: int | None = None
+    """Two by default, and three from five channels up."""
     steps: int = 72
+    """The rows through which the gradient reaches back."""
     epochs: int = 200
+    """The most passes over the data."""
     learning_rate: float = 0.01
+    """Adam's."""
     device: str = "auto"
+    """Where to train, such as "cpu" or "cuda"."""
 
     def fit(self, reference: Reference) -> Fit:
         baseline, guides = fit_baseline(reference, self.horizon, self.periods)

@@ -16,13 +16,20 @@ import torch
 
 from offbeat.detectors.contract import Detector, Fit, Reference, whole_setting
 from offbeat.detectors.neural.phase_network import build_network
-from offbeat.detectors.neural.phase_search import FEWEST_CLASSES, Labels, Trained, search
+from offbeat.detectors.neural.phase_search import (
+    FEWEST_CLASSES,
+    LARGEST_ALPHA,
+    Labels,
+    Trained,
+    search,
+)
 from offbeat.detectors.neural.phase_training import train_classifier
 from offbeat.detectors.neural.trainer import Weights, infer, restore, seeded
 from offbeat.detectors.phase_lessons import Lessons, Prepared, cut_lessons
 from offbeat.detectors.phase_scorer import NO_PHASE, PhaseScorer, Verdicts
 from offbeat.detectors.phase_segments import Segmenter, cycles_of, spreads
-from offbeat.errors import OffbeatError, UnsuitableError
+from offbeat.detectors.setting_checks import number_setting, rate_setting
+from offbeat.errors import UnsuitableError
 from offbeat.series import Floats, Ints
 from offbeat.stored import require
 
@@ -54,8 +61,11 @@ class Phase(Detector, tag="phase"):
     """The share of a class that may be misclassified in training. By default 1/64, or three
     cycles' worth if that is more."""
     epochs: int = 40
+    """The most passes over the data, for each network."""
     learning_rate: float = 0.01
+    """Adam's."""
     device: str = "auto"
+    """Where to train, such as "cpu" or "cuda"."""
 
     def fit(self, reference: Reference) -> Fit:
         self._check(reference)
@@ -97,12 +107,9 @@ class Phase(Detector, tag="phase"):
     def _check(self, reference: Reference) -> None:
         whole_setting("phases", self.phases, FEWEST_CLASSES)
         whole_setting("epochs", self.epochs)
-        if self.alpha is not None and not 0 <= self.alpha < 1:
-            raise OffbeatError(f"The setting alpha must be at least 0 and below 1: {self.alpha}.")
-        if not 0 < self.learning_rate <= 1:
-            raise OffbeatError(
-                f"The setting learning_rate must be above 0 and at most 1: {self.learning_rate}."
-            )
+        if self.alpha is not None:
+            number_setting("alpha", self.alpha, 0, LARGEST_ALPHA)
+        rate_setting(self.learning_rate)
         if reference.channels > _MOST_CHANNELS:
             raise UnsuitableError(
                 f"The method 'phase' takes up to {_MOST_CHANNELS} channels, not "

@@ -14,7 +14,7 @@ Labels = tuple[int, ...]
 Net = TypeVar("Net")
 
 FEWEST_CLASSES = 3
-_LARGEST_ALPHA = 0.5
+LARGEST_ALPHA = 0.5
 
 
 class Trained(NamedTuple, Generic[Net]):
@@ -65,12 +65,12 @@ def search(train: Callable[[Labels], Trained[Net]], most_phases: int, alpha: flo
     # Training does not depend on alpha, so a rerun with a larger one repeats none of it.
     train = cache(train)
     while (choice := _search_once(train, most_phases, alpha)) is None:
-        if alpha >= _LARGEST_ALPHA:
+        if alpha >= LARGEST_ALPHA:
             raise UnsuitableError(
                 "The phases of this signal cannot be told apart: it has no clear period, or too "
                 "much noise. Use the method 'auto'."
             )
-        alpha = min(max(2 * alpha, 2**-7), _LARGEST_ALPHA)
+        alpha = min(max(2 * alpha, 2**-7), LARGEST_ALPHA)
     return choice
 
 

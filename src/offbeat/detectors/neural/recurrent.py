@@ -16,7 +16,8 @@ from offbeat.detectors.neural.trainer import (
     seeded,
     weights_of,
 )
-from offbeat.errors import OffbeatError, UnsuitableError
+from offbeat.detectors.setting_checks import bounded_setting, rate_setting
+from offbeat.errors import UnsuitableError
 from offbeat.series import Bools, Floats, Ints
 
 LARGEST_INPUT = 20.0
@@ -37,12 +38,10 @@ class Recurrent(nn.Module):
         outputs: int,
     ) -> None:
         super().__init__()
-        if whole_setting("hidden", hidden) > MOST_HIDDEN:
-            raise OffbeatError(f"The setting hidden can be {MOST_HIDDEN:,} at most: {hidden:,}.")
-        if whole_setting("layers", layers) > MOST_LAYERS:
-            raise OffbeatError(f"The setting layers can be {MOST_LAYERS} at most: {layers:,}.")
-        self.core = kind(inputs, int(hidden), int(layers), batch_first=True)
-        self.head = nn.Linear(int(hidden), outputs)
+        hidden = bounded_setting("hidden", hidden, MOST_HIDDEN)
+        layers = bounded_setting("layers", layers, MOST_LAYERS)
+        self.core = kind(inputs, hidden, layers, batch_first=True)
+        self.head = nn.Linear(hidden, outputs)
 
     def memory_shape(self, sequences: int) -> tuple[int, int, int, int]:
         """A GRU remembers one array, an LSTM two."""
@@ -115,8 +114,7 @@ def train(
     unbroken runs, though the stretches are shuffled and trained side by side.
     """
     epochs = whole_setting("epochs", schedule.epochs)
-    if not isinstance(schedule.learning_rate, int | float) or not 0 < schedule.learning_rate <= 1:
-        raise OffbeatError("The setting learning_rate must be above 0, and 1 at most.")
+    rate = rate_setting(schedule.learning_rate)
     useful = np.isfinite(stretches.targets).any(axis=(1, 2))
     taught, judged = (np.flatnonzero(useful & (stretches.held_out == s)) for s in (False, True))
     if not len(taught) or not len(judged):
@@ -139,9 +137,7 @@ def train(
             outputs, mask = outputs[:, -targets.shape[1] :], known[rows]
             return 2 * nn.functional.huber_loss(outputs[mask], targets[rows][mask], delta=cutoff)
 
-        optimiser = torch.optim.Adam(
-            network.parameters(), schedule.learning_rate, weight_decay=schedule.weight_decay
-        )
+        optimiser = torch.optim.Adam(network.parameters(), rate, weight_decay=schedule.weight_decay)
         training = Training(
             network, task, epochs, schedule.patience, schedule.batch, least_gain=0.002
         )

@@ -76,19 +76,18 @@ class _SoftDtw(torch.autograd.Function):
         return weight * by_x, weight * by_y, None, None
 
 
-def soft_dtw(x: Tensor, y: Tensor, gamma: float, band: int | None = None) -> Tensor:
+def soft_dtw(x: Tensor, y: Tensor, gamma: float, band: int) -> Tensor:
     """The soft minimum, over alignments, of the summed squared distance: one for each pair.
 
     `x` and `y` are both pairs x rows x channels. As `gamma` falls to 0 this becomes plain DTW.
     An alignment strays at most `band` rows from the diagonal.
     """
-    if x.shape != y.shape or x.ndim != 3 or not gamma > 0 or (band is not None and band < 0):
+    if x.shape != y.shape or x.ndim != 3 or not gamma > 0 or band < 0:
         raise ValueError("Soft-DTW takes two batches of one shape, gamma > 0 and band >= 0.")
-    reach = x.shape[1] if band is None else min(band, x.shape[1])
-    return _SoftDtw.apply(x, y, float(gamma), reach)
+    return _SoftDtw.apply(x, y, float(gamma), min(band, x.shape[1]))
 
 
-def soft_dtw_divergence(x: Tensor, y: Tensor, gamma: float, band: int | None = None) -> Tensor:
+def soft_dtw_divergence(x: Tensor, y: Tensor, gamma: float, band: int) -> Tensor:
     """Soft-DTW without its bias. Soft-DTW itself can be negative, and is not least at y = x."""
     own = soft_dtw(x, x, gamma, band) + soft_dtw(y, y, gamma, band)
     return soft_dtw(x, y, gamma, band) - own / 2

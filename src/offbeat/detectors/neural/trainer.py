@@ -3,7 +3,7 @@
 with seeded(seed, "cpu") as device:
     network = build().to(device)
     optimiser = torch.optim.Adam(network.parameters())
-    training = Training(network, "Training", epochs=50, patience=5)
+    training = Training(network, "Training", epochs=50, patience=5, batch=64)
     for _ in training:
         for rows in training.batches(len(examples)):
             descend(optimiser, loss(network, examples[rows]))
@@ -39,12 +39,14 @@ _GENERATOR_LOCK = threading.RLock()
 
 def choose_device(name: str) -> torch.device:
     """The device called `name`, such as "cpu", "cuda:1" or "mps". "auto" prefers a CUDA card."""
+    if not isinstance(name, str):  # A model file could not hold a torch.device.
+        raise OffbeatError(f"The setting device must be a name, such as 'cpu': {name!r}.")
     if name == "auto":
         name = "cuda" if torch.cuda.is_available() else "cpu"
     try:
         device = torch.device(name)
         torch.zeros(1, device=device).cpu()
-    except (RuntimeError, AssertionError, ImportError, TypeError) as error:
+    except (RuntimeError, AssertionError, ImportError) as error:
         raise OffbeatError(
             f"PyTorch cannot use the device {name!r} here. Set device to 'auto' or 'cpu'."
         ) from error
@@ -79,24 +81,22 @@ class Training:
     """The epochs of one training run. Loop over it, and call `validate` once in each epoch.
 
     When the loop runs out, the network is in evaluation mode and has the weights of its best
-    validation. Without validations, or after `break`, it keeps its latest weights.
+    validation.
     """
 
     network: nn.Module
-    """For several networks, such as a GAN's, pass an `nn.ModuleList`."""
     task: str
     """Its name in the progress bar."""
     epochs: int
-    patience: int | None = None
-    """Stop after this many validations without a gain. None never stops early."""
-    batch: int = 64
+    patience: int
+    """Stop after this many validations without a gain."""
+    batch: int
     batch_growth: int = 0
     """Examples added to the batch after each epoch, up to `largest_batch`."""
     largest_batch: int = 4096
     least_gain: float = 0.0
     """The share by which a loss must undercut the best to renew the patience."""
-    losses: list[float] = field(default_factory=list, init=False)
-    stale: int = field(default=0, init=False)
+    _stale: int = field(default=0, init=False)
     """Validations since the last gain."""
     _lowest: float = field(default=math.inf, init=False)
     _best: dict[str, Tensor] | None = field(default=None, init=False, repr=False)
@@ -106,7 +106,7 @@ class Training:
             advance(self.task, epoch, self.epochs)
             self.network.train()
             yield epoch
-            if self.patience is not None and self.stale >= self.patience:
+            if self._stale >= self.patience:
                 break
             self.batch = max(self.batch, min(self.batch + self.batch_growth, self.largest_batch))
         if self._best is not None:
@@ -118,19 +118,17 @@ class Training:
         """The numbers below `count`, shuffled, in near-equal batches of at most `batch`."""
         return torch.randperm(count).tensor_split(max(1, math.ceil(count / self.batch)))
 
-    def validate(self, measure: Callable[[], Tensor | float]) -> float:
+    def validate(self, measure: Callable[[], Tensor | float]) -> None:
         """Take the held-out loss in evaluation mode, and remember the weights if it is the best."""
         self.network.eval()
         with torch.no_grad():
             loss = float(measure())
         self.network.train()
         gained = loss + self.least_gain * abs(loss) < self._lowest
-        self.stale = 0 if gained else self.stale + 1
+        self._stale = 0 if gained else self._stale + 1
         if loss < self._lowest:
             self._lowest = loss
             self._best = {name: value.clone() for name, value in self.network.state_dict().items()}
-        self.losses.append(loss)
-        return loss
 
 
 def descend(optimiser: torch.optim.Optimizer, loss: Tensor, clip: float | None = None) -> float:
