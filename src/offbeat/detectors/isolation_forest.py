@@ -23,7 +23,7 @@ from offbeat.kernel import kernel
 from offbeat.series import Bools, Floats, Ints
 from offbeat.stored import require
 
-MOST_WINDOWS = 4096
+_MOST_WINDOWS = 4096
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ def _learn(span: int, trees: int, reference: Reference) -> "Forest":
     from sklearn import ensemble
 
     grown = ensemble.IsolationForest(n_estimators=trees, random_state=reference.seed % 2**32)
-    windows = sample_windows(reference, span, MOST_WINDOWS)
+    windows = sample_windows(reference, span, _MOST_WINDOWS)
     return copy_forest(grown.fit(windows), span, channels_with_values(reference), windows[:DONORS])
 
 

@@ -41,9 +41,9 @@ class Kde(Detector, tag="kde"):
         return cross_fit(partial(_learn, bandwidth), reference)
 
 
-def _learn(bandwidth: float, reference: Reference) -> "KdeScorer":
+def _learn(bandwidth: float, reference: Reference) -> "_KdeScorer":
     tables = [_table(column[np.isfinite(column)], bandwidth) for column in reference.values.T]
-    return KdeScorer(bandwidth, tuple(tables))
+    return _KdeScorer(bandwidth, tuple(tables))
 
 
 def _table(values: Floats, bandwidth: float) -> Floats:
@@ -68,7 +68,7 @@ def _table(values: Floats, bandwidth: float) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class KdeScorer(Scorer, tag="kde.scorer"):
+class _KdeScorer(Scorer, tag="kde.scorer"):
     """The score is sqrt(-2 log density): far from the data, it is a distance in bandwidths."""
 
     channelwise = True

@@ -21,7 +21,7 @@ from offbeat.detectors.window_vectors import (
 from offbeat.series import Bools, Floats
 from offbeat.stored import require
 
-JITTER = 0.01
+_JITTER = 0.01
 """In spreads. Exact repeats would be infinitely dense, and anything beside them infinitely odd."""
 
 
@@ -46,7 +46,7 @@ class Lof(Detector, tag="lof"):
 
 def _learn(span: int, neighbours: int, most: int, reference: Reference) -> "LofScorer":
     windows = sample_windows(reference, span, most)
-    windows += np.random.default_rng(reference.seed).normal(0, JITTER, windows.shape)
+    windows += np.random.default_rng(reference.seed).normal(0, _JITTER, windows.shape)
     return LofScorer(
         span, channels_with_values(reference), windows, min(neighbours, len(windows) // 2)
     )

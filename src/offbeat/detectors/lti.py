@@ -16,16 +16,16 @@ from offbeat.kernel import kernel
 from offbeat.series import Floats, Ints
 from offbeat.stored import Stored, require
 
-DECAY = float(np.exp(-1))
+_DECAY = float(np.exp(-1))
 WEIGHT_FLOOR = 0.01
 """The least trust in a forecast. Without it, a long anomaly leaves no weight to divide by."""
 STEEPNESS = 4.0
 """The paper's c, chosen on validation frames."""
 LONGEST_HORIZON = 200
-BLOCK = 4096
+_BLOCK = 4096
 """Rows scored at a time, which bounds the memory for their forecasts."""
-REFERENCE_ROWS = 20_000
-LEAST_ERROR = 1e-4
+_REFERENCE_ROWS = 20_000
+_LEAST_ERROR = 1e-4
 """A channel is never taken to be more predictable than this mean squared error."""
 
 
@@ -94,8 +94,8 @@ class LtiScorer(Scorer, tag="lti-linear.scorer"):
 
     def score(self, values: Floats, positions: Ints, state: State) -> Evidence:
         parts = []
-        for first in range(0, len(values), BLOCK):
-            rows = slice(first, first + BLOCK)
+        for first in range(0, len(values), _BLOCK):
+            rows = slice(first, first + _BLOCK)
             forecasts = self.forecaster.forecast(values[rows], positions[rows], state["forecaster"])
             parts.append(self.compare(values[rows], forecasts, state)[:3])
         scores, shares, expected = map(np.concatenate, zip(*parts, strict=True))
@@ -139,12 +139,12 @@ def fit_scorer(
     forecaster: Forecaster, runs: Sequence[tuple[Floats, Floats]], steepness: float = STEEPNESS
 ) -> LtiScorer:
     """Fit the logistic (Algorithm 1) to reference runs, each its values and their forecasts."""
-    share = max(REFERENCE_ROWS // len(runs), 500)
+    share = max(_REFERENCE_ROWS // len(runs), 500)
     runs = [(values[-share:], forecasts[-share:]) for values, forecasts in runs]
     misses = np.concatenate([values[1:] - forecasts[:-1, 0] for values, forecasts in runs])
     errors = np.array([_without_extremes(np.square(channel)).mean() for channel in misses.T])
     # A channel that had no values has no usual error, and so no say.
-    errors = np.where(np.isfinite(misses).any(axis=0), np.maximum(errors, LEAST_ERROR), 1e30)
+    errors = np.where(np.isfinite(misses).any(axis=0), np.maximum(errors, _LEAST_ERROR), 1e30)
     scorer = LtiScorer(forecaster, errors)
     for _ in range(50):
         scores = [scorer.compare(*run, scorer.start()).scores for run in runs]
@@ -196,11 +196,11 @@ def _inconsistency(
             if trust[maker] == 0:
                 continue
             total += trust[maker]
-            decays[maker] = DECAY * decays[maker] + (seen > 0)
+            decays[maker] = _DECAY * decays[maker] + (seen > 0)
             weight = trust[maker] / decays[maker] if seen else 0.0
             for c in range(channels):
                 miss = values[t, c] - forecasts[maker, lead, c]
-                distances[maker, c] *= DECAY
+                distances[maker, c] *= _DECAY
                 if np.isfinite(miss):
                     distances[maker, c] += miss * miss * units[c] / seen
                 shares[t, c] += weight * distances[maker, c]

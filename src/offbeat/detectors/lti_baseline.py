@@ -20,11 +20,11 @@ from offbeat.rhythm.seasons import Seasons, fit_seasons
 from offbeat.series import Floats, Ints
 from offbeat.stored import Stored, require
 
-FOLDS = 4
-SEASON_ROWS = 16_384
+_FOLDS = 4
+_SEASON_ROWS = 16_384
 """Seasons are fitted to about this many rows, or to twenty cycles if that is more."""
-LEVEL_ROWS = (48, 512)
-DAY, WEEK = 86_400, 604_800
+_LEVEL_ROWS = (48, 512)
+_DAY, _WEEK = 86_400, 604_800
 
 
 class Guide(NamedTuple):
@@ -58,7 +58,7 @@ class Baseline(Stored, tag="lti-linear.baseline"):
         return {i: PhaseLock(self.seasons, i) for i, drifts in enumerate(self.drifting) if drifts}
 
     def start(self) -> State:
-        window = int(np.clip(max(self.seasons.periods, default=0), *LEVEL_ROWS))
+        window = int(np.clip(max(self.seasons.periods, default=0), *_LEVEL_ROWS))
         return {
             "locks": [lock.start() for lock in self._locks.values()],
             "wait": int(min((lock.period for lock in self._locks.values()), default=0)),
@@ -160,7 +160,7 @@ def fit_baseline(
         )
     drifting = tuple(not _on_calendar(period, reference) for period in chosen)
     longest = max(chosen, default=1.0)
-    sample = _latest(reference.recordings, max(SEASON_ROWS, int(20 * longest)))
+    sample = _latest(reference.recordings, max(_SEASON_ROWS, int(20 * longest)))
     values = np.concatenate([recording.values for recording in sample])
     breaks = np.cumsum([len(recording.values) for recording in sample])[:-1].tolist()
 
@@ -177,14 +177,14 @@ def fit_baseline(
     folds = _fold_of(np.concatenate([recording.positions for recording in sample]), longest)
     strangers = [
         fit_seasons(np.where(folds[:, None] == k, np.nan, values), places, chosen, breaks=breaks)[0]
-        for k in range(FOLDS)
+        for k in range(_FOLDS)
     ]
     return baseline, [_held_out(baseline, strangers, r) for r in reference.recordings]
 
 
 def _fold_of(positions: Ints, longest: float) -> Ints:
     """Whole cycles take turns, so that every phase is left in the other folds."""
-    return (positions // (longest * np.ceil(16 / longest)) % FOLDS).astype(np.int64)
+    return (positions // (longest * np.ceil(16 / longest)) % _FOLDS).astype(np.int64)
 
 
 def _aligned(baseline: Baseline, recording: Recording) -> Floats:
@@ -229,7 +229,7 @@ def _choose_periods(reference: Reference, given: Sequence[float] | float | None)
         return sorted({float(period) for period in periods})
     found = list(reference.rhythm.periods)
     if reference.rate:
-        calendar = [round(seconds * reference.rate, 6) for seconds in (DAY, WEEK)]
+        calendar = [round(seconds * reference.rate, 6) for seconds in (_DAY, _WEEK)]
         others = [p for p in found if not any(isclose(p, c, rel_tol=0.005) for c in calendar)]
         if len(others) < len(found):
             found = others + [p for p in calendar if 2 <= p <= reference.rows / 3]
@@ -238,7 +238,7 @@ def _choose_periods(reference: Reference, given: Sequence[float] | float | None)
 
 def _on_calendar(period: float, reference: Reference) -> bool:
     """Whether timestamps give the phase: the period is a whole number of days."""
-    days = period / reference.rate / DAY if reference.rate else 0.0
+    days = period / reference.rate / _DAY if reference.rate else 0.0
     return days > 0.5 and isclose(days, round(days), rel_tol=1e-6)
 
 

@@ -12,7 +12,7 @@ from offbeat.kernel import kernel
 from offbeat.series import Floats
 from offbeat.stored import require
 
-MOST_EXAMPLES = 4096
+_MOST_EXAMPLES = 4096
 
 
 @dataclass(frozen=True)
@@ -36,11 +36,11 @@ class LinearLti(Detector, tag="lti-linear"):
         gap = np.full((order + self.horizon, reference.channels), np.nan)
         departures = np.concatenate([part for run in runs for part in (_departures(*run), gap)])
         weights = [_regress(column, order, self.horizon) for column in departures.T]
-        return LinearForecaster(baseline, np.array(weights)).calibrated(runs)
+        return _LinearForecaster(baseline, np.array(weights)).calibrated(runs)
 
 
 @dataclass(frozen=True, eq=False)
-class LinearForecaster(SeasonalForecaster, tag="lti-linear.forecaster"):
+class _LinearForecaster(SeasonalForecaster, tag="lti-linear.forecaster"):
     baseline: Baseline
     weights: Floats
     """Channels x horizon x (the last departures, oldest first, and a constant)."""
@@ -71,7 +71,7 @@ def _regress(column: Floats, order: int, horizon: int) -> Floats:
     picks = np.flatnonzero(known[order - 1 :][:stop] & known[order:][:stop])
     if len(picks) < 4 * (order + 1):
         return np.zeros((horizon, order + 1))
-    picks = picks[:: len(picks) // MOST_EXAMPLES + 1]
+    picks = picks[:: len(picks) // _MOST_EXAMPLES + 1]
     windows = sliding_window_view(column, order + horizon)[picks]
     usual = np.quantile(np.abs(windows[:, order]), 0.9) + 1e-9
     trust = 1 / np.maximum(np.nanmax(np.abs(windows), axis=1) / (4 * usual), 1) ** 4

@@ -15,9 +15,9 @@ from offbeat.rhythm.seasons import Seasons
 from offbeat.series import Floats, Ints
 from offbeat.stored import require
 
-MOST_SHIFTS = 512
-LOOKS_A_PERIOD = 64
-MEMORY_PERIODS = 2.0
+_MOST_SHIFTS = 512
+_LOOKS_A_PERIOD = 64
+_MEMORY_PERIODS = 2.0
 CLEARLY_BETTER = 0.85
 LARGEST_MISS = 8.0
 GRADUAL_SHIFTS = 1.5
@@ -28,12 +28,12 @@ class PhaseLock:
 
     def __init__(self, seasons: Seasons, season: int) -> None:
         self.period = period = seasons.periods[season]
-        shifts = min(MOST_SHIFTS, ceil(period) * ceil(64 / period))
+        shifts = min(_MOST_SHIFTS, ceil(period) * ceil(64 / period))
         shape = seasons.term(season, np.linspace(0, period, shifts, endpoint=False)).T
         # Twice over, so that every shift is a plain slice.
         self.shape = np.ascontiguousarray(np.tile(shape, 2))
-        self.stride = max(1, int(period / LOOKS_A_PERIOD))
-        self.fading = 1 - 1 / max(MEMORY_PERIODS * period / self.stride, 48)
+        self.stride = max(1, int(period / _LOOKS_A_PERIOD))
+        self.fading = 1 - 1 / max(_MEMORY_PERIODS * period / self.stride, 48)
 
     def start(self) -> State:
         channels, shifts = len(self.shape), self.shape.shape[1] // 2

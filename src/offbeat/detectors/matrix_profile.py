@@ -36,7 +36,7 @@ class MatrixProfile(Detector, tag="matrix-profile"):
     def fit(self, reference: Reference) -> Fit:
         wanted = max(reference.rhythm.window, 4) if self.window is None else self.window
         span = window_setting("window", wanted, reference, 3)
-        scorer = MatrixProfileScorer(span, reference.columns)
+        scorer = _MatrixProfileScorer(span, reference.columns)
         # A window's neighbours may not overlap it, or a long fault would vouch for itself.
         profiles = _by_last_row([distances(own, own, span) for own in scorer.windows])
         scores = np.concatenate((np.full((span - 1, reference.channels), np.nan), profiles))
@@ -50,7 +50,7 @@ def _by_last_row(profiles: list[Floats]) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class MatrixProfileScorer(Scorer, tag="matrix-profile.scorer"):
+class _MatrixProfileScorer(Scorer, tag="matrix-profile.scorer"):
     channelwise = True
     least_unit = 0.02
     span: int

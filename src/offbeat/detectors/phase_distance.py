@@ -35,7 +35,7 @@ class PhaseDistance(Detector, tag="phase-distance"):
         segmenter = Segmenter(cycles, count, stride, DISTANCE_FLOOR * spreads(recordings))
         lessons = cut_lessons(segmenter, recordings)
         phases = lessons.cut.phases
-        scorer = NearestMean(
+        scorer = _NearestMean(
             segmenter.window,
             0.0,
             segmenter,
@@ -55,7 +55,7 @@ class PhaseDistance(Detector, tag="phase-distance"):
 
 
 @dataclass(frozen=True)
-class NearestMean(PhaseScorer, tag="phase-distance.scorer"):
+class _NearestMean(PhaseScorer, tag="phase-distance.scorer"):
     """The score is a segment's distance from its own phase's mean, over the usual distance."""
 
     least_unit: ClassVar[float] = 0.1

@@ -43,7 +43,7 @@ class SelfSimilarity(Detector, tag="self-similarity"):
         )
         long = max(map(len, recordings)) >= scorer.history + scorer.span
         reviews = [scorer.review(recording) for recording in reference.recordings] if long else []
-        marks = [similarities(review.scores) for review in reviews]
+        marks = [_similarities(review.scores) for review in reviews]
         if not any(map(len, marks)):
             raise UnsuitableError(
                 f"With a period of {period:.4g} rows, self-similarity needs at least "
@@ -65,7 +65,7 @@ def _period(reference: Reference) -> float:
     )
 
 
-def similarities(scores: Floats) -> Floats:
+def _similarities(scores: Floats) -> Floats:
     """The paper's rating of each window: 1 / (1 + its mean squared distance)."""
     return 1 / (1 + np.square(scores[np.isfinite(scores)]))
 
@@ -110,7 +110,7 @@ class RecentMatch(Rater, tag="self-similarity.scorer"):
         return Evidence(scores, squares, expected)
 
     def rating(self, values: Floats) -> tuple[float, int]:
-        marks = similarities(self.score(values, np.arange(len(values)), self.start()).scores)
+        marks = _similarities(self.score(values, np.arange(len(values)), self.start()).scores)
         return (float(marks.mean()) if len(marks) else 0.0), len(marks)
 
 

@@ -18,11 +18,11 @@ from offbeat.errors import UnsuitableError
 from offbeat.series import Bools, Floats, Ints
 from offbeat.stored import require
 
-POINTS = 24
+_POINTS = 24
 LEAST_WINDOWS = 12
 DONORS = 256
-BATCH = 4096
-LARGEST_VALUE = 1e12
+_BATCH = 4096
+_LARGEST_VALUE = 1e12
 
 
 def choose_span(window: int | None, reference: Reference) -> int:
@@ -33,8 +33,10 @@ def choose_span(window: int | None, reference: Reference) -> int:
 
 def window_vectors(values: Floats, ends: Ints, span: int) -> Floats:
     """Windows x channels x points, averaged down. All NaN for a channel that is largely missing."""
-    vectors = np.empty((values.shape[1], len(ends), min(span, POINTS)), np.float32)
-    for column, out in zip(np.clip(values.T, -LARGEST_VALUE, LARGEST_VALUE), vectors, strict=True):
+    vectors = np.empty((values.shape[1], len(ends), min(span, _POINTS)), np.float32)
+    for column, out in zip(
+        np.clip(values.T, -_LARGEST_VALUE, _LARGEST_VALUE), vectors, strict=True
+    ):
         shrink(np.ascontiguousarray(column), ends, span, RAW, 1.0, out)
     return np.ascontiguousarray(vectors.transpose(1, 0, 2), np.float64)
 
@@ -70,7 +72,7 @@ class WindowScorer(Scorer):
 
     def check(self) -> None:
         require(self.learned.ndim == 1, "number of channels")
-        width = len(self.learned) * min(self.span, POINTS)
+        width = len(self.learned) * min(self.span, _POINTS)
         require(self.windows.shape[1:] == (width,) and self.windows.size, "window")
         require(np.isfinite(self.windows).all(), "window")
 
@@ -83,9 +85,9 @@ class WindowScorer(Scorer):
 
     def score(self, values: Floats, positions: Ints, state: State) -> Evidence:
         scores, shares = np.full(len(values), np.nan), np.zeros(values.shape)
-        for first in range(0, len(values), BATCH):
+        for first in range(0, len(values), _BATCH):
             joined = with_history(
-                np.where(self.learned, values[first : first + BATCH], np.nan), state
+                np.where(self.learned, values[first : first + _BATCH], np.nan), state
             )
             vectors = window_vectors(joined, np.arange(self.span - 1, len(joined)), self.span)
             vectors = vectors.reshape(len(vectors), self.windows.shape[1])

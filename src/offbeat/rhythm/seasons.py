@@ -19,10 +19,10 @@ from offbeat.quantiles import column_quantile
 from offbeat.series import Bools, Floats, Ints
 from offbeat.stored import Stored, require
 
-TABLE_POINTS = 128
+_TABLE_POINTS = 128
 """The fewest points in a table, so that straight lines between them follow the curve."""
-TREND_PIECES = 25
-HUBER_CUTOFF = 3.0
+_TREND_PIECES = 25
+_HUBER_CUTOFF = 3.0
 """In standard deviations of the residuals."""
 
 
@@ -70,10 +70,10 @@ def fit_seasons(
     # twice, Huber's loss would leave the term between a fault and the normal value.
     for harshness, sweeps in ((1, 30), (2, 4)):
         for _ in range(sweeps):
-            cutoff = HUBER_CUTOFF * _spread(residuals, seen)
+            cutoff = _HUBER_CUTOFF * _spread(residuals, seen)
             weights = seen * (cutoff / np.maximum(np.abs(residuals), cutoff)) ** harshness
             gain = sum(block.improve(residuals, weights) for block in (*seasons, trend))
-            if np.all(gain <= 1e-4 * seen.sum(axis=0) * (cutoff / HUBER_CUTOFF) ** 2):
+            if np.all(gain <= 1e-4 * seen.sum(axis=0) * (cutoff / _HUBER_CUTOFF) ** 2):
                 break
     tables = [block.table for block in seasons]
     if orders is None:
@@ -123,7 +123,7 @@ def _trend_block(shape: tuple[int, ...], breaks: Sequence[int], longest: float) 
     """Straight pieces, each at least two periods long so that they cannot follow a season."""
     at, knots = [], 0
     for first, end in pairwise((0, *breaks, shape[0])):
-        pieces = int(np.clip((end - first) // (2 * longest), 1, TREND_PIECES))
+        pieces = int(np.clip((end - first) // (2 * longest), 1, _TREND_PIECES))
         at.append(knots + np.linspace(0, pieces, end - first))
         knots += pieces + 1
     return _Block(np.concatenate(at), knots, shape[1])
@@ -133,9 +133,9 @@ def _season_block(
     places: Floats, period: float, periods: Sequence[float], order: int | None, channels: int
 ) -> _Block:
     if period == int(period):
-        points = int(period) * ceil(TABLE_POINTS / period)
+        points = int(period) * ceil(_TABLE_POINTS / period)
     else:
-        points = max(TABLE_POINTS, 4 * ceil(period))
+        points = max(_TABLE_POINTS, 4 * ceil(period))
     block = _Block(places % period * (points / period), points, channels)
     block.points_a_row = ceil(points / period)
     harmonic: Ints = np.arange(points // 2 + 1)

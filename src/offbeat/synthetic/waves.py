@@ -12,7 +12,7 @@ from scipy.signal import lfilter
 from offbeat.errors import OffbeatError
 from offbeat.series import Floats
 
-PERIOD = 256
+_PERIOD = 256
 FAULTS = ("amplitude", "phase", "pulse", "noise")
 _HARMONICS = np.arange(1, 5)
 _PULL = 2.0**-8
@@ -52,8 +52,8 @@ def faulty_recording(
     """A recording whose first half is normal. A pulse is brief; other faults last to the end."""
     if kind not in FAULTS:
         raise OffbeatError(f"There is no fault {kind!r}. Choose one of: {', '.join(FAULTS)}.")
-    if rows < PERIOD:
-        raise OffbeatError(f"A faulty recording needs at least {PERIOD} rows, not {rows}.")
+    if rows < _PERIOD:
+        raise OffbeatError(f"A faulty recording needs at least {_PERIOD} rows, not {rows}.")
     parts = _Parts.draw(wave, rows, random)
     first, stop, harmonic = rows // 2, rows, random.integers(4)
     if kind == "amplitude":
@@ -77,7 +77,7 @@ def wave_group(seed: int) -> tuple[Floats, list[Faulty]]:
     """256 normal periods of one wave, and 16 recordings of it with a random fault each."""
     random = np.random.default_rng(seed)
     wave = random_wave(random)
-    normal = normal_recording(wave, 256 * PERIOD, random)
+    normal = normal_recording(wave, 256 * _PERIOD, random)
     return normal, [
         faulty_recording(wave, FAULTS[at], random) for at in random.integers(4, size=16)
     ]
@@ -107,5 +107,5 @@ class _Parts(NamedTuple):
         )
 
     def total(self) -> Floats:
-        angles = 2 * np.pi * (_HARMONICS[:, None] * self.clock / PERIOD + self.phases)
+        angles = 2 * np.pi * (_HARMONICS[:, None] * self.clock / _PERIOD + self.phases)
         return (self.amplitudes * np.cos(angles)).sum(axis=0) + self.drift + self.noise

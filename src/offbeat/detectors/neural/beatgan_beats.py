@@ -24,7 +24,7 @@ from offbeat.rhythm.cycles import Cycles
 from offbeat.series import Floats, Ints
 from offbeat.stored import require
 
-FEWEST_BEATS = 30
+_FEWEST_BEATS = 30
 _GROUP = 256
 _FAR = 1 << 40
 
@@ -158,9 +158,9 @@ def _whole_beats(
         marks.append(found[whole] + start)
         raws.append(cutter.own_rows(raw, np.diff(found, append=_FAR), cycles.period)[whole])
     count = sum(map(len, marks))
-    if count < FEWEST_BEATS:
+    if count < _FEWEST_BEATS:
         raise UnsuitableError(
-            f"BeatGAN needs at least {FEWEST_BEATS} whole beats to learn from, and found {count}. "
+            f"BeatGAN needs at least {_FEWEST_BEATS} whole beats to learn from, and found {count}. "
             "Give more data, or use sliding windows (--set cut=windows)."
         )
     return np.concatenate(marks), np.concatenate(raws)

@@ -10,7 +10,7 @@ from torch.nn.functional import pad
 
 from offbeat.stored import Stored, require
 
-LEAK = 0.2
+_LEAK = 0.2
 _GAIN = 0.3
 """Keeps the untrained decoder quiet, so that the first steps learn shape and do not undo noise."""
 
@@ -85,14 +85,14 @@ class Doubling(nn.Linear):
         return pairs.unflatten(2, (2, -1)).flatten(1, 2)[:, 1:-1]
 
 
-class Normalising(nn.BatchNorm1d):
+class _Normalising(nn.BatchNorm1d):
     """Batch normalisation with the channels last."""
 
     def forward(self, windows: Tensor) -> Tensor:
         return super().forward(windows.flatten(0, 1)).view(windows.shape)
 
 
-class ConvolutionalEncoder(nn.Module):
+class _ConvolutionalEncoder(nn.Module):
     def __init__(self, layout: Layout, outputs: int) -> None:
         super().__init__()
         self.padding = layout.padding
@@ -100,8 +100,8 @@ class ConvolutionalEncoder(nn.Module):
         for layer, (inputs, filters) in enumerate(pairwise([layout.channels, *layout.filters])):
             self.layers.append(Halving(inputs, filters, bias=layer == 0))
             if layer:  # DCGAN leaves the input layer unnormalised.
-                self.layers.append(Normalising(filters))
-            self.layers.append(nn.LeakyReLU(LEAK))
+                self.layers.append(_Normalising(filters))
+            self.layers.append(nn.LeakyReLU(_LEAK))
         # The paper's last convolution spans its whole input, which makes it a dense layer.
         self.dense = nn.Linear(layout.filters[-1] * layout.steps, outputs)
 
@@ -111,7 +111,7 @@ class ConvolutionalEncoder(nn.Module):
         return self.dense(features.flatten(1)), features
 
 
-class ConvolutionalDecoder(nn.Module):
+class _ConvolutionalDecoder(nn.Module):
     def __init__(self, layout: Layout) -> None:
         super().__init__()
         self.padding = layout.padding
@@ -121,13 +121,15 @@ class ConvolutionalDecoder(nn.Module):
             nn.Unflatten(1, (layout.steps, sizes[0])),
         )
         for inputs, filters in pairwise(sizes):
-            self.layers.extend((Normalising(inputs), nn.LeakyReLU(LEAK), Doubling(inputs, filters)))
+            self.layers.extend(
+                (_Normalising(inputs), nn.LeakyReLU(_LEAK), Doubling(inputs, filters))
+            )
 
     def forward(self, codes: Tensor) -> Tensor:
         return self.layers(codes)[:, self.padding :]
 
 
-class RecurrentEncoder(nn.Module):
+class _RecurrentEncoder(nn.Module):
     def __init__(self, layout: Layout, outputs: int) -> None:
         super().__init__()
         self.layout = layout
@@ -144,7 +146,7 @@ class RecurrentEncoder(nn.Module):
         return self.dense(features[:, -1]), features
 
 
-class RecurrentDecoder(nn.Module):
+class _RecurrentDecoder(nn.Module):
     def __init__(self, layout: Layout) -> None:
         super().__init__()
         self.layout = layout
@@ -164,7 +166,7 @@ class RecurrentDecoder(nn.Module):
 
 def encoder(layout: Layout, outputs: int) -> nn.Module:
     """The generator's first half. With one output, a logit, it is the discriminator."""
-    return (RecurrentEncoder if layout.recurrent else ConvolutionalEncoder)(layout, outputs)
+    return (_RecurrentEncoder if layout.recurrent else _ConvolutionalEncoder)(layout, outputs)
 
 
 class Generator(nn.Module):
@@ -176,7 +178,7 @@ class Generator(nn.Module):
         self.centres = layout.bounded and layout.recurrent
         self.offset = nn.Parameter(torch.zeros(layout.rows, layout.channels))
         self.encoder = encoder(layout, layout.latent)
-        self.decoder = (RecurrentDecoder if layout.recurrent else ConvolutionalDecoder)(layout)
+        self.decoder = (_RecurrentDecoder if layout.recurrent else _ConvolutionalDecoder)(layout)
 
     def start_from(self, windows: Tensor) -> None:
         """Begin at the mean of `windows`, so that the decoder only has to learn how they vary."""

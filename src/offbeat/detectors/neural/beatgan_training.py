@@ -29,14 +29,14 @@ _DISCRIMINATOR_RATE = 1e-4
 _SOFTNESS, _BAND = 0.1, 1 / 40
 
 
-def warped_loss(rebuilt: Tensor, real: Tensor) -> Tensor:
+def _warped_loss(rebuilt: Tensor, real: Tensor) -> Tensor:
     """Equation 12's Soft-DTW, for each value, so that it is on the scale of a mean square."""
     rows, channels = real.shape[1:]
     band = max(2, round(_BAND * rows))
     return soft_dtw_divergence(rebuilt, real, _SOFTNESS * channels, band).sum() / real.numel()
 
 
-LOSSES: dict[str, Callable[[Tensor, Tensor], Tensor]] = {"mse": mse_loss, "soft-dtw": warped_loss}
+LOSSES: dict[str, Callable[[Tensor, Tensor], Tensor]] = {"mse": mse_loss, "soft-dtw": _warped_loss}
 
 
 class Recipe(NamedTuple):

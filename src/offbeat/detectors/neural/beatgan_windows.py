@@ -48,7 +48,7 @@ def _mean_residuals(residuals: Floats) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class WindowScorer(Scorer, tag="beatgan.windows"):
+class _WindowScorer(Scorer, tag="beatgan.windows"):
     span: int
     """The window's last row is scored if this is 1, and else the mean of all its rows."""
     rebuilder: Rebuilder
@@ -127,7 +127,7 @@ def fit_windows(reference: Reference, rows: int, last: bool, learn: Learner, scr
     if not rebuilder.neighbours:  # Then nothing keeps a training window from vouching for itself.
         sound[np.flatnonzero(sound)] = held_out
     trusted = np.split(sound[next_end], starts[1:-1])
-    scorer = WindowScorer(1 if last else rows, rebuilder)
+    scorer = _WindowScorer(1 if last else rows, rebuilder)
     reviews = [
         scorer.review_apart(recording, ends - start)
         for recording, start in zip(reference.recordings, starts, strict=False)

@@ -35,12 +35,12 @@ from offbeat.errors import UnsuitableError
 from offbeat.series import Bools, Floats, Ints
 from offbeat.stored import require
 
-LEAST_ROWS = 50
-LEAST_WARM_UP = 5
-MOST_WINDOWS = 5000
-STEPS = 100
+_LEAST_ROWS = 50
+_LEAST_WARM_UP = 5
+_MOST_WINDOWS = 5000
+_STEPS = 100
 """How far the gradient reaches back when the memory is never cleared."""
-BLOCK = 4096
+_BLOCK = 4096
 
 _RECOVERY = 8
 
@@ -72,11 +72,11 @@ class Lstm(Detector, tag="lstm"):
     def fit(self, reference: Reference) -> Fit:
         window = window_setting("window", self.window, reference, 0)
         warm_up = max(
-            window_setting("warm_up", self.warm_up, reference, 0), window or LEAST_WARM_UP
+            window_setting("warm_up", self.warm_up, reference, 0), window or _LEAST_WARM_UP
         )
-        if reference.rows < LEAST_ROWS:
+        if reference.rows < _LEAST_ROWS:
             raise UnsuitableError(
-                f"The method 'lstm' needs at least {LEAST_ROWS} rows to learn from. Give more data."
+                f"The method 'lstm' needs at least {_LEAST_ROWS} rows to learn from. Give more data."
             )
         runs = []
         for values, _ in reference.recordings:
@@ -86,23 +86,23 @@ class Lstm(Detector, tag="lstm"):
         stretches, held_out = (
             _windows(runs, window, reference.seed)
             if window
-            else cut([(inputs[:-1], targets) for inputs, targets in runs], STEPS)
+            else cut([(inputs[:-1], targets) for inputs, targets in runs], _STEPS)
         )
         batch = 256 if window else 32
         patience = whole_setting("patience", self.patience)
         weights = train(
-            partial(build_network, reference.channels, self.hidden, self.layers),
+            partial(_build_network, reference.channels, self.hidden, self.layers),
             stretches,
             Schedule(self.epochs, patience, self.learning_rate, 0.0, batch, self.device),
             reference.seed,
             "Training the LSTM",
         )
         sizes = reference.channels, int(self.hidden), int(self.layers)
-        scorer = LstmScorer(*sizes, window, warm_up, weights)
+        scorer = _LstmScorer(*sizes, window, warm_up, weights)
         return Fit(scorer, [scorer.review(r) for r in reference.recordings], held_out)
 
 
-def build_network(channels: int, hidden: int, layers: int) -> Recurrent:
+def _build_network(channels: int, hidden: int, layers: int) -> Recurrent:
     return Recurrent(nn.LSTM, channels, hidden, layers, channels)
 
 
@@ -127,14 +127,14 @@ def _windows(
     masks = held_out_rows(lengths, max(1, min(10 * window, sum(lengths) // 10)))
     random, parts = np.random.default_rng(seed), []
     for (inputs, targets), mask in zip(runs, masks, strict=True):
-        rows = np.flatnonzero(random.random(len(targets)) < MOST_WINDOWS / sum(lengths))
+        rows = np.flatnonzero(random.random(len(targets)) < _MOST_WINDOWS / sum(lengths))
         windows = inputs[rows[:, None] + np.arange(window)]
         parts.append((windows, targets[rows, None], mask[rows], np.full(len(rows), -1)))
     return Stretches(*map(np.concatenate, zip(*parts, strict=True))), masks
 
 
 @dataclass(frozen=True, eq=False)
-class LstmScorer(Scorer, tag="lstm.scorer"):
+class _LstmScorer(Scorer, tag="lstm.scorer"):
     channelwise = True
     span = 1
     channels: int
@@ -151,7 +151,7 @@ class LstmScorer(Scorer, tag="lstm.scorer"):
     @cached_property
     def _network(self) -> Recurrent:
         return restore(
-            partial(build_network, self.channels, self.hidden, self.layers), self.weights
+            partial(_build_network, self.channels, self.hidden, self.layers), self.weights
         )
 
     def start(self) -> State:
@@ -164,7 +164,7 @@ class LstmScorer(Scorer, tag="lstm.scorer"):
             windows = sliding(inputs, self.window)
             expected = infer(lambda batch: self._network(batch)[0][:, -1], windows)
         else:
-            expected = infer(partial(self._read_on, state), inputs, BLOCK)
+            expected = infer(partial(self._read_on, state), inputs, _BLOCK)
         expected[self._blind_rows(values, state)] = np.nan
         return by_channel(np.abs(values - expected), expected)
 

@@ -16,8 +16,8 @@ from offbeat.kernel import kernel
 from offbeat.series import Floats
 from offbeat.stored import require
 
-WEIGHT_DECAY = 6e-6
-PATIENCE = 15
+_WEIGHT_DECAY = 6e-6
+_PATIENCE = 15
 
 
 @dataclass(frozen=True)
@@ -53,11 +53,11 @@ class Lti(Detector, tag="lti"):
         weights = train(
             partial(build_network, baseline, self.hidden, layers),
             stretches,
-            Schedule(self.epochs, PATIENCE, self.learning_rate, WEIGHT_DECAY, batch, self.device),
+            Schedule(self.epochs, _PATIENCE, self.learning_rate, _WEIGHT_DECAY, batch, self.device),
             reference.seed,
             "Training the GRU",
         )
-        forecaster = GruForecaster(baseline, int(self.hidden), int(layers), weights)
+        forecaster = _GruForecaster(baseline, int(self.hidden), int(layers), weights)
         return forecaster.calibrated(runs)._replace(trusted=held_out)
 
 
@@ -86,7 +86,7 @@ def _targets(values: Floats, guide: Guide) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class GruForecaster(SeasonalForecaster, tag="lti.forecaster"):
+class _GruForecaster(SeasonalForecaster, tag="lti.forecaster"):
     baseline: Baseline
     hidden: int
     layers: int

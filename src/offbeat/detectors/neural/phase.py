@@ -118,7 +118,7 @@ class Phase(Detector, tag="phase"):
 
 
 @dataclass(frozen=True)
-class PhaseNetwork(PhaseScorer, tag="phase.scorer"):
+class _PhaseNetwork(PhaseScorer, tag="phase.scorer"):
     """The score is the log odds of the likeliest wrong class, or of none, against the right one."""
 
     least_unit: ClassVar[float] = 0.5
@@ -177,7 +177,7 @@ def _examine(
     phases, count = lessons.cut.phases, len(labels)
     shared = lessons.segmenter.window, 0.0, lessons.segmenter, lessons.usual, lessons.means
     scorers = [
-        PhaseNetwork(*shared, lessons.scatter, labels, weights, 0.0) for weights in judges.values()
+        _PhaseNetwork(*shared, lessons.scatter, labels, weights, 0.0) for weights in judges.values()
     ]
     odds, seen = np.empty(len(phases)), np.empty_like(phases)
     for scorer, folds in zip(scorers, judges, strict=True):

@@ -8,7 +8,7 @@ from torch import nn
 _POOL = 3
 
 
-class Layout(NamedTuple):
+class _Layout(NamedTuple):
     channels: tuple[int, int, int]
     """Of the input, and after each convolution."""
     kernels: tuple[int, int]
@@ -19,12 +19,12 @@ class Layout(NamedTuple):
     """The sizes of the fully connected layers and of the output."""
 
 
-def layout(channels: int, points: int, classes: int) -> Layout:
+def layout(channels: int, points: int, classes: int) -> _Layout:
     """The layer sizes. Pooling applies where it leaves the second kernel at least three points."""
     pool = _POOL if points > 2 * _POOL else 1
     pooled = math.ceil(points / pool)
     flat = 18 * channels * pooled
-    return Layout(
+    return _Layout(
         (channels, 6 * channels, 18 * channels),
         ((points // 6 + 1) * 2 + 1, (points // 12 + 1) * 2 + 1),
         pool,

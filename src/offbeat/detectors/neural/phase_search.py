@@ -11,21 +11,21 @@ from offbeat.series import Floats
 
 Labels = tuple[int, ...]
 """The class of each phase."""
-Net = TypeVar("Net")
+_Net = TypeVar("_Net")
 
 FEWEST_CLASSES = 3
 LARGEST_ALPHA = 0.5
 
 
-class Trained(NamedTuple, Generic[Net]):
-    net: Net
+class Trained(NamedTuple, Generic[_Net]):
+    net: _Net
     final: Floats
     """The confusion matrix of the finished network on the training data: true x predicted."""
     overall: Floats
 
 
-class Choice(NamedTuple, Generic[Net]):
-    net: Net
+class _Choice(NamedTuple, Generic[_Net]):
+    net: _Net
     labels: Labels
     alpha: float
 
@@ -39,7 +39,7 @@ def overall_confusion(confusions: Sequence[Floats], losses: Sequence[float]) -> 
     return np.tensordot(gains, confusions[1:], 1) if gains.any() else confusions[-1]
 
 
-def class_accuracies(confusion: Floats) -> Floats:
+def _class_accuracies(confusion: Floats) -> Floats:
     return confusion.diagonal() / np.maximum(confusion.sum(axis=1), 1e-300)
 
 
@@ -50,7 +50,7 @@ def class_weights(counts: Floats) -> Floats:
 
 def most_confused(overall: Floats) -> tuple[int, int]:
     """The class that fared worst, and the class that it was most often taken for."""
-    worst = int(class_accuracies(overall).argmin())
+    worst = int(_class_accuracies(overall).argmin())
     return worst, int(np.where(np.arange(len(overall)) == worst, -1, overall[worst]).argmax())
 
 
@@ -60,7 +60,9 @@ def merged(labels: Labels, source: int, target: int) -> Labels:
     return tuple(source if label == max(labels) else label for label in joined)
 
 
-def search(train: Callable[[Labels], Trained[Net]], most_phases: int, alpha: float) -> Choice[Net]:
+def search(
+    train: Callable[[Labels], Trained[_Net]], most_phases: int, alpha: float
+) -> _Choice[_Net]:
     """The network with the most classes that gets all but `alpha` of each one right."""
     # Training does not depend on alpha, so a rerun with a larger one repeats none of it.
     train = cache(train)
@@ -75,15 +77,15 @@ def search(train: Callable[[Labels], Trained[Net]], most_phases: int, alpha: flo
 
 
 def _search_once(
-    train: Callable[[Labels], Trained[Net]], most_phases: int, alpha: float
-) -> Choice[Net] | None:
+    train: Callable[[Labels], Trained[_Net]], most_phases: int, alpha: float
+) -> _Choice[_Net] | None:
     best, best_classes = None, 0
     for phases in range(most_phases, FEWEST_CLASSES - 1, -2):
         labels = tuple(range(phases))
         for classes in range(phases, max(FEWEST_CLASSES - 1, best_classes), -1):
             trained = train(labels)
-            if class_accuracies(trained.final).min() >= 1 - alpha:
-                best, best_classes = Choice(trained.net, labels, alpha), classes
+            if _class_accuracies(trained.final).min() >= 1 - alpha:
+                best, best_classes = _Choice(trained.net, labels, alpha), classes
                 break
             labels = merged(labels, *most_confused(trained.overall))
     return best

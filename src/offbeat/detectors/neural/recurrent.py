@@ -20,10 +20,10 @@ from offbeat.detectors.setting_checks import bounded_setting, rate_setting
 from offbeat.errors import UnsuitableError
 from offbeat.series import Bools, Floats, Ints
 
-LARGEST_INPUT = 20.0
+_LARGEST_INPUT = 20.0
 """In spreads. Larger values are cut off, or one wild reading would swamp a gradient."""
-HELD_OUT_EVERY = 5
-MOST_HIDDEN, MOST_LAYERS = 2048, 16
+_HELD_OUT_EVERY = 5
+_MOST_HIDDEN, _MOST_LAYERS = 2048, 16
 
 
 class Recurrent(nn.Module):
@@ -38,8 +38,8 @@ class Recurrent(nn.Module):
         outputs: int,
     ) -> None:
         super().__init__()
-        hidden = bounded_setting("hidden", hidden, MOST_HIDDEN)
-        layers = bounded_setting("layers", layers, MOST_LAYERS)
+        hidden = bounded_setting("hidden", hidden, _MOST_HIDDEN)
+        layers = bounded_setting("layers", layers, _MOST_LAYERS)
         self.core = kind(inputs, hidden, layers, batch_first=True)
         self.head = nn.Linear(hidden, outputs)
 
@@ -84,7 +84,7 @@ def held_out_rows(lengths: Sequence[int], block: int) -> list[Bools]:
     masks, later = [], 0
     for rows in reversed(lengths):
         blocks = -(-rows // block)
-        masks.append((later + blocks - 1 - np.arange(rows) // block) % HELD_OUT_EVERY == 1)
+        masks.append((later + blocks - 1 - np.arange(rows) // block) % _HELD_OUT_EVERY == 1)
         later += blocks
     return masks[::-1]
 
@@ -150,4 +150,4 @@ def train(
 
 def bounded(values: Floats) -> Floats:
     """`values` within the range that a network is given. NaN stays."""
-    return np.clip(values, -LARGEST_INPUT, LARGEST_INPUT)
+    return np.clip(values, -_LARGEST_INPUT, _LARGEST_INPUT)

@@ -31,7 +31,7 @@ from offbeat.stored import require
 
 Weights: TypeAlias = dict[str, NDArray[Any]]
 """A network's parameters and buffers as plain arrays, which a model file holds without pickle."""
-Network = TypeVar("Network", bound=nn.Module)
+_Network = TypeVar("_Network", bound=nn.Module)
 
 # PyTorch has one random generator for the whole process, so seeded blocks take turns.
 _GENERATOR_LOCK = threading.RLock()
@@ -155,7 +155,7 @@ def weights_of(network: nn.Module) -> Weights:
     return weights
 
 
-def restore(build: Callable[[], Network], weights: Weights) -> Network:
+def restore(build: Callable[[], _Network], weights: Weights) -> _Network:
     """The network that `build` makes, with `weights`, ready to score on the CPU.
 
     It computes in double precision, because single precision rounds differently for each batch
