@@ -76,7 +76,8 @@ class Lstm(Detector, tag="lstm"):
         )
         if reference.rows < _LEAST_ROWS:
             raise UnsuitableError(
-                f"The method 'lstm' needs at least {_LEAST_ROWS} rows to learn from. Give more data."
+                f"The method 'lstm' needs at least {_LEAST_ROWS} rows to learn from. "
+                "Give more data."
             )
         runs = []
         for values, _ in reference.recordings:
