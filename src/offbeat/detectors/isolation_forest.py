@@ -23,7 +23,7 @@ from offbeat.kernel import kernel
 from offbeat.series import Bools, Floats, Ints
 from offbeat.stored import require
 
-MOST_WINDOWS = 4096
+_MOST_WINDOWS = 4096
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,9 @@ class IsolationForest(Detector, tag="isolation-forest"):
 
     name = "isolation-forest"
     window: int | None = None
+    """In rows. By default it follows the main period."""
     trees: int = 100
+    """More give steadier scores, and take longer."""
 
     def fit(self, reference: Reference) -> Fit:
         span, trees = choose_span(self.window, reference), whole_setting("trees", self.trees)
@@ -44,7 +46,7 @@ def _learn(span: int, trees: int, reference: Reference) -> "Forest":
     from sklearn import ensemble
 
     grown = ensemble.IsolationForest(n_estimators=trees, random_state=reference.seed % 2**32)
-    windows = sample_windows(reference, span, MOST_WINDOWS)
+    windows = sample_windows(reference, span, _MOST_WINDOWS)
     return copy_forest(grown.fit(windows), span, channels_with_values(reference), windows[:DONORS])
 
 

@@ -24,6 +24,7 @@ class PhaseDistance(Detector, tag="phase-distance"):
     period: float | None = None
     """A fixed period in rows. By default it is found from the data, and may wander."""
     phases: int = 6
+    """The segments to a cycle."""
 
     def fit(self, reference: Reference) -> Fit:
         phases_wanted = whole_setting("phases", self.phases, 2)
@@ -34,7 +35,7 @@ class PhaseDistance(Detector, tag="phase-distance"):
         segmenter = Segmenter(cycles, count, stride, DISTANCE_FLOOR * spreads(recordings))
         lessons = cut_lessons(segmenter, recordings)
         phases = lessons.cut.phases
-        scorer = NearestMean(
+        scorer = _NearestMean(
             segmenter.window,
             0.0,
             segmenter,
@@ -54,7 +55,7 @@ class PhaseDistance(Detector, tag="phase-distance"):
 
 
 @dataclass(frozen=True)
-class NearestMean(PhaseScorer, tag="phase-distance.scorer"):
+class _NearestMean(PhaseScorer, tag="phase-distance.scorer"):
     """The score is a segment's distance from its own phase's mean, over the usual distance."""
 
     least_unit: ClassVar[float] = 0.1
@@ -65,11 +66,9 @@ class NearestMean(PhaseScorer, tag="phase-distance.scorer"):
         require(self.typical.shape == (len(self.means),) and (self.typical > 0).all(), "distance")
 
     def classify(self, prepared: Prepared, phases: Ints) -> Verdicts:
-        means = self.means.reshape(len(self.means), -1)
-        flat = prepared.shapes.reshape(len(phases), means.shape[1])
-        squares = np.square(means).sum(axis=1) - 2 * flat @ means.T
+        squares = self.from_means(prepared.shapes)
         own = squares[np.arange(len(phases)), phases]
         # Phases that look the same tie, and a tie is no misclassification.
         seen = np.where(own <= squares.min(axis=1) + 1e-6, phases, squares.argmin(axis=1))
-        distances = np.sqrt(np.square(flat - means[phases]).mean(axis=1))
+        distances = np.sqrt(np.square(prepared.shapes - self.means[phases]).mean(axis=(1, 2)))
         return Verdicts(distances / self.typical[phases], seen)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import filtfilt, firwin
 
-from offbeat.detectors.neural.beatgan_cutting import bridged, cutter_for, unlike_most
+from offbeat.detectors.neural.beatgan_cutting import cutter_for, outlying, unlike_most
 
 
 def test_a_beat_is_the_papers_cut_of_the_whole_filtered_signal():
@@ -30,18 +30,6 @@ def test_a_beat_of_the_wrong_size_is_not_scaled_into_shape():
     np.testing.assert_allclose(cutter.scaled(beat / 2), beat / 2, atol=1e-12)
 
 
-def test_gaps_are_bridged_as_numpy_interpolates():
-    random = np.random.default_rng(0)
-    windows = random.normal(size=(30, 12, 2))
-    windows[random.random(windows.shape) < 0.4] = np.nan
-    windows[0, :, 0] = np.nan
-    lines = (part.transpose(0, 2, 1).reshape(-1, 12) for part in (windows, bridged(windows)))
-    for gapped, filled in zip(*lines, strict=True):
-        known = np.flatnonzero(np.isfinite(gapped))
-        wanted = np.interp(range(12), known, gapped[known]) if len(known) else 0
-        np.testing.assert_allclose(filled, wanted, atol=1e-12)
-
-
 @pytest.mark.parametrize("faults", [0, 20, 45])
 def test_odd_beats_are_told_by_their_own_recording(faults):
     shape = np.sin(np.linspace(0, 6, 40))[:, None]
@@ -50,3 +38,8 @@ def test_odd_beats_are_told_by_their_own_recording(faults):
     beats = np.where((odd ^ (recordings == 1))[:, None, None], shape, -shape)
     beats += np.random.default_rng(0).normal(0, 0.1, beats.shape)
     np.testing.assert_array_equal(unlike_most(beats, recordings), odd)
+
+
+def test_a_missing_channel_does_not_hide_an_odd_beat():
+    errors = np.array([[0.1, 0.1], [0.1, 0.1], [0.1, np.nan], [0.9, np.nan]])
+    assert outlying(errors).tolist() == [False, False, False, True]

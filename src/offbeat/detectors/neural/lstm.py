@@ -6,7 +6,6 @@ from functools import cached_property, partial
 
 import numpy as np
 import torch
-from numpy.lib.stride_tricks import sliding_window_view
 from torch import nn
 
 from offbeat.detectors.contract import (
@@ -31,48 +30,54 @@ from offbeat.detectors.neural.recurrent import (
     train,
 )
 from offbeat.detectors.neural.trainer import Weights, infer, restore
+from offbeat.detectors.windowing import sliding
 from offbeat.errors import UnsuitableError
 from offbeat.series import Bools, Floats, Ints
 from offbeat.stored import require
 
-LEAST_ROWS = 50
-LEAST_WARM_UP = 5
-MOST_WINDOWS = 5000
-STEPS = 100
+_LEAST_ROWS = 50
+_LEAST_WARM_UP = 5
+_MOST_WINDOWS = 5000
+_STEPS = 100
 """How far the gradient reaches back when the memory is never cleared."""
-BLOCK = 4096
+_BLOCK = 4096
 
 _RECOVERY = 8
 
 
 @dataclass(frozen=True)
 class Lstm(Detector, tag="lstm"):
-    """Predicts each row from the `window` rows before it.
-
-    With `window=0` the network reads the whole series without clearing its memory. It has no
-    opinion on the first `warm_up` rows, nor learns from them.
-    """
+    """Predicts each row from those before it, and scores the error."""
 
     name = "lstm"
     relearns = False
     most_rows = 1 << 18
     window: int = 5
+    """Rows read for each forecast. With 0 the memory runs through the whole series."""
     hidden: int = 32
+    """Units in each layer."""
     layers: int = 2
+    """Stacked LSTM layers."""
     warm_up: int = 0
+    """Leading rows of a run that are neither learned nor scored: at least `window`, or else 5."""
     epochs: int = 1300
+    """The most passes over the data."""
     patience: int = 8
+    """Training stops after this many epochs without a gain on held-out rows."""
     learning_rate: float = 0.005
+    """Adam's."""
     device: str = "auto"
+    """Where to train, such as "cpu" or "cuda"."""
 
     def fit(self, reference: Reference) -> Fit:
         window = window_setting("window", self.window, reference, 0)
         warm_up = max(
-            window_setting("warm_up", self.warm_up, reference, 0), window or LEAST_WARM_UP
+            window_setting("warm_up", self.warm_up, reference, 0), window or _LEAST_WARM_UP
         )
-        if reference.rows < LEAST_ROWS:
+        if reference.rows < _LEAST_ROWS:
             raise UnsuitableError(
-                f"The method 'lstm' needs at least {LEAST_ROWS} rows to learn from. Give more data."
+                f"The method 'lstm' needs at least {_LEAST_ROWS} rows to learn from. "
+                "Give more data."
             )
         runs = []
         for values, _ in reference.recordings:
@@ -82,23 +87,23 @@ class Lstm(Detector, tag="lstm"):
         stretches, held_out = (
             _windows(runs, window, reference.seed)
             if window
-            else cut([(inputs[:-1], targets) for inputs, targets in runs], STEPS)
+            else cut([(inputs[:-1], targets) for inputs, targets in runs], _STEPS)
         )
         batch = 256 if window else 32
         patience = whole_setting("patience", self.patience)
         weights = train(
-            partial(build_network, reference.channels, self.hidden, self.layers),
+            partial(_build_network, reference.channels, self.hidden, self.layers),
             stretches,
             Schedule(self.epochs, patience, self.learning_rate, 0.0, batch, self.device),
             reference.seed,
             "Training the LSTM",
         )
         sizes = reference.channels, int(self.hidden), int(self.layers)
-        scorer = LstmScorer(*sizes, window, warm_up, weights)
+        scorer = _LstmScorer(*sizes, window, warm_up, weights)
         return Fit(scorer, [scorer.review(r) for r in reference.recordings], held_out)
 
 
-def build_network(channels: int, hidden: int, layers: int) -> Recurrent:
+def _build_network(channels: int, hidden: int, layers: int) -> Recurrent:
     return Recurrent(nn.LSTM, channels, hidden, layers, channels)
 
 
@@ -123,31 +128,31 @@ def _windows(
     masks = held_out_rows(lengths, max(1, min(10 * window, sum(lengths) // 10)))
     random, parts = np.random.default_rng(seed), []
     for (inputs, targets), mask in zip(runs, masks, strict=True):
-        rows = np.flatnonzero(random.random(len(targets)) < MOST_WINDOWS / sum(lengths))
+        rows = np.flatnonzero(random.random(len(targets)) < _MOST_WINDOWS / sum(lengths))
         windows = inputs[rows[:, None] + np.arange(window)]
         parts.append((windows, targets[rows, None], mask[rows], np.full(len(rows), -1)))
     return Stretches(*map(np.concatenate, zip(*parts, strict=True))), masks
 
 
 @dataclass(frozen=True, eq=False)
-class LstmScorer(Scorer, tag="lstm.scorer"):
+class _LstmScorer(Scorer, tag="lstm.scorer"):
     channelwise = True
+    span = 1
     channels: int
     hidden: int
     layers: int
     window: int
     warm_up: int
     weights: Weights
-    span: int = 1
 
     def check(self) -> None:
-        require(0 <= self.window <= self.warm_up <= Lstm.most_rows and self.span == 1, "window")
+        require(0 <= self.window <= self.warm_up <= Lstm.most_rows, "window")
         require(self._network, "network")
 
     @cached_property
     def _network(self) -> Recurrent:
         return restore(
-            partial(build_network, self.channels, self.hidden, self.layers), self.weights
+            partial(_build_network, self.channels, self.hidden, self.layers), self.weights
         )
 
     def start(self) -> State:
@@ -157,10 +162,10 @@ class LstmScorer(Scorer, tag="lstm.scorer"):
     def score(self, values: Floats, positions: Ints, state: State) -> Evidence:
         inputs = _preceding(values, state)[:-1]
         if self.window:
-            windows = sliding_window_view(inputs, self.window, axis=0).transpose(0, 2, 1)
+            windows = sliding(inputs, self.window)
             expected = infer(lambda batch: self._network(batch)[0][:, -1], windows)
         else:
-            expected = infer(partial(self._read_on, state), inputs, BLOCK)
+            expected = infer(partial(self._read_on, state), inputs, _BLOCK)
         expected[self._blind_rows(values, state)] = np.nan
         return by_channel(np.abs(values - expected), expected)
 

@@ -1,43 +1,48 @@
 """Local Trend Inconsistency with the paper's forecaster: seasonal terms and a stacked GRU."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from torch import nn
 
 from offbeat.detectors.contract import Detector, Fit, Reference, State
 from offbeat.detectors.lti_baseline import Baseline, Guide, SeasonalForecaster, fit_baseline
 from offbeat.detectors.neural.recurrent import Recurrent, Schedule, bounded, cut, train
 from offbeat.detectors.neural.trainer import Weights, restore
+from offbeat.detectors.windowing import sliding
 from offbeat.kernel import kernel
 from offbeat.series import Floats
 from offbeat.stored import require
 
-WEIGHT_DECAY = 6e-6
-PATIENCE = 15
+_WEIGHT_DECAY = 6e-6
+_PATIENCE = 15
 
 
 @dataclass(frozen=True)
 class Lti(Detector, tag="lti"):
-    """Forecasts `horizon` rows from each row, and scores how far the rows leave those forecasts.
-
-    `periods` are in rows, by default those that were found. The gradient reaches `steps` rows
-    back. There are two `layers` by default, and three from five channels up.
-    """
+    """Forecasts several rows from each row, and scores how far the rows leave those forecasts."""
 
     name = "lti"
     relearns = False
     most_rows = 1 << 15
     horizon: int = 5
-    periods: tuple[float, ...] | None = None
+    """The paper's L: the rows forecast from each row."""
+    periods: Sequence[float] | float | None = None
+    """In rows. By default they are those that were found, and `()` means none."""
     hidden: int = 20
+    """Units in each layer of the GRU."""
     layers: int | None = None
+    """Two by default, and three from five channels up."""
     steps: int = 72
+    """The rows through which the gradient reaches back."""
     epochs: int = 200
+    """The most passes over the data."""
     learning_rate: float = 0.01
+    """Adam's."""
     device: str = "auto"
+    """Where to train, such as "cpu" or "cuda"."""
 
     def fit(self, reference: Reference) -> Fit:
         baseline, guides = fit_baseline(reference, self.horizon, self.periods)
@@ -48,11 +53,11 @@ class Lti(Detector, tag="lti"):
         weights = train(
             partial(build_network, baseline, self.hidden, layers),
             stretches,
-            Schedule(self.epochs, PATIENCE, self.learning_rate, WEIGHT_DECAY, batch, self.device),
+            Schedule(self.epochs, _PATIENCE, self.learning_rate, _WEIGHT_DECAY, batch, self.device),
             reference.seed,
             "Training the GRU",
         )
-        forecaster = GruForecaster(baseline, int(self.hidden), int(layers), weights)
+        forecaster = _GruForecaster(baseline, int(self.hidden), int(layers), weights)
         return forecaster.calibrated(runs)._replace(trusted=held_out)
 
 
@@ -77,12 +82,11 @@ def _targets(values: Floats, guide: Guide) -> Floats:
     """What the guide's own forecast leaves for the network."""
     rows, horizon, _ = guide.ahead.shape
     later = np.pad(values[1:], ((0, horizon), (0, 0)), constant_values=np.nan)
-    coming = sliding_window_view(later, horizon, axis=0).transpose(0, 2, 1)
-    return bounded(coming - guide.ahead).reshape(rows, -1)
+    return bounded(sliding(later, horizon) - guide.ahead).reshape(rows, -1)
 
 
 @dataclass(frozen=True, eq=False)
-class GruForecaster(SeasonalForecaster, tag="lti.forecaster"):
+class _GruForecaster(SeasonalForecaster, tag="lti.forecaster"):
     baseline: Baseline
     hidden: int
     layers: int

@@ -16,13 +16,14 @@ from offbeat.detectors.neural.trainer import (
     seeded,
     weights_of,
 )
-from offbeat.errors import OffbeatError, UnsuitableError
+from offbeat.detectors.setting_checks import bounded_setting, rate_setting
+from offbeat.errors import UnsuitableError
 from offbeat.series import Bools, Floats, Ints
 
-LARGEST_INPUT = 20.0
+_LARGEST_INPUT = 20.0
 """In spreads. Larger values are cut off, or one wild reading would swamp a gradient."""
-HELD_OUT_EVERY = 5
-MOST_HIDDEN, MOST_LAYERS = 2048, 16
+_HELD_OUT_EVERY = 5
+_MOST_HIDDEN, _MOST_LAYERS = 2048, 16
 
 
 class Recurrent(nn.Module):
@@ -37,12 +38,10 @@ class Recurrent(nn.Module):
         outputs: int,
     ) -> None:
         super().__init__()
-        if whole_setting("hidden", hidden) > MOST_HIDDEN:
-            raise OffbeatError(f"The setting hidden can be {MOST_HIDDEN:,} at most: {hidden:,}.")
-        if whole_setting("layers", layers) > MOST_LAYERS:
-            raise OffbeatError(f"The setting layers can be {MOST_LAYERS} at most: {layers:,}.")
-        self.core = kind(inputs, int(hidden), int(layers), batch_first=True)
-        self.head = nn.Linear(int(hidden), outputs)
+        hidden = bounded_setting("hidden", hidden, _MOST_HIDDEN)
+        layers = bounded_setting("layers", layers, _MOST_LAYERS)
+        self.core = kind(inputs, hidden, layers, batch_first=True)
+        self.head = nn.Linear(hidden, outputs)
 
     def memory_shape(self, sequences: int) -> tuple[int, int, int, int]:
         """A GRU remembers one array, an LSTM two."""
@@ -85,7 +84,7 @@ def held_out_rows(lengths: Sequence[int], block: int) -> list[Bools]:
     masks, later = [], 0
     for rows in reversed(lengths):
         blocks = -(-rows // block)
-        masks.append((later + blocks - 1 - np.arange(rows) // block) % HELD_OUT_EVERY == 1)
+        masks.append((later + blocks - 1 - np.arange(rows) // block) % _HELD_OUT_EVERY == 1)
         later += blocks
     return masks[::-1]
 
@@ -115,8 +114,7 @@ def train(
     unbroken runs, though the stretches are shuffled and trained side by side.
     """
     epochs = whole_setting("epochs", schedule.epochs)
-    if not isinstance(schedule.learning_rate, int | float) or not 0 < schedule.learning_rate <= 1:
-        raise OffbeatError("The setting learning_rate must be above 0, and 1 at most.")
+    rate = rate_setting(schedule.learning_rate)
     useful = np.isfinite(stretches.targets).any(axis=(1, 2))
     taught, judged = (np.flatnonzero(useful & (stretches.held_out == s)) for s in (False, True))
     if not len(taught) or not len(judged):
@@ -139,9 +137,7 @@ def train(
             outputs, mask = outputs[:, -targets.shape[1] :], known[rows]
             return 2 * nn.functional.huber_loss(outputs[mask], targets[rows][mask], delta=cutoff)
 
-        optimiser = torch.optim.Adam(
-            network.parameters(), schedule.learning_rate, weight_decay=schedule.weight_decay
-        )
+        optimiser = torch.optim.Adam(network.parameters(), rate, weight_decay=schedule.weight_decay)
         training = Training(
             network, task, epochs, schedule.patience, schedule.batch, least_gain=0.002
         )
@@ -154,4 +150,4 @@ def train(
 
 def bounded(values: Floats) -> Floats:
     """`values` within the range that a network is given. NaN stays."""
-    return np.clip(values, -LARGEST_INPUT, LARGEST_INPUT)
+    return np.clip(values, -_LARGEST_INPUT, _LARGEST_INPUT)
