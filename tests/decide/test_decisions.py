@@ -89,7 +89,7 @@ def test_stretches_merge_within_the_gap_but_not_across_a_break():
 def test_faded_distances_against_their_definition(random):
     values = random.normal(size=(700, 40))
     records = Records.start(np.zeros(40), np.ones(40))
-    records.novelty(values)
+    records.broken(values)
     lags = np.arange(NEAREST_LAG, records.past.shape[1])
     squares = np.array(
         [(values[row, 0] - values[row - lags, 0]) ** 2 for row in range(699, 300, -1)]
@@ -101,7 +101,7 @@ def test_faded_distances_against_their_definition(random):
 def test_a_lesser_spike_breaks_no_record(random):
     values = random.normal(size=(3000, 1))
     values[[1000, 1100], 0] = 12, 5
-    broken = np.flatnonzero(Records.start(np.zeros(1), np.ones(1)).novelty(values) > 1)
+    broken = np.flatnonzero(Records.start(np.zeros(1), np.ones(1)).broken(values))
     assert broken[0] == 1000
     assert 1100 not in broken
 

@@ -28,7 +28,7 @@ class Event:
     """Both for the first channel at row `peak`, in the data's own units."""
     summary: str
     peak: int
-    """The row that departs most from what was expected."""
+    """The row that departs most from what was expected. In a level shift, a typical row."""
     shares: tuple[float, ...]
     """Each of `channels`' part in the event, from 0 to 1."""
     detectors: tuple[str, ...]

@@ -13,6 +13,7 @@ from offbeat.series import Floats
 _MOST_CHANNELS = 5
 _LEAST_SHARE = 0.05
 _SHORTEST_FLATLINE = 8
+_LONGEST_SPIKE = 24
 
 
 class Scene(NamedTuple):
@@ -137,13 +138,18 @@ def _classify(
         notable = rows[size > max(0.25 * size[top], 6 * noise)]
         if len(notable) <= 5:
             first, last = int(min([large[0], *notable])), int(max([large[-1], *notable]))
-        return ("spike" if residual[top] > 0 else "dip"), first, last, peak
+        if last - first < _LONGEST_SPIKE:
+            return ("spike" if residual[top] > 0 else "dip"), first, last, peak
     if related and loudest == "pca":
         return "broken relation", first, last, peak
     if abs(residual.mean()) > 0.75 * size.mean():
         if len(rows) < _SHORTEST_FLATLINE:
             return ("spike" if residual[top] > 0 else "dip"), first, last, peak
-        return "level shift", first, last, peak
+        # The largest departure is partly noise, so a typical one stands for the shift.
+        shares = (residual / residual.mean()).round(5)
+        typical = np.argsort(shares, kind="stable")[len(rows) // 2]
+        if shares[typical] > 0.5:
+            return "level shift", first, last, int(rows[typical])
     rough = _roughness(residual)
     if rough > 0.7 * np.median(size) and not rough < 1.8 * _roughness((observed - expected)[:lead]):
         return "noise", first, last, peak

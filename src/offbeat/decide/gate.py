@@ -6,23 +6,30 @@ import numpy as np
 
 from offbeat.decide.threshold import Tail
 from offbeat.kernel import kernel
-from offbeat.series import Floats
+from offbeat.series import Bools, Floats
 from offbeat.stored import Stored, require
 
 _RISK = 2e-6
 _LEAST_ALONE = 5.0
 _LEAST_TOGETHER = 7.0
-_BARE_RECORD, _CLEAR_RECORD = 3.0, 2.0
-"""The level for a row with a novelty of 1, and for one with `_CLEAR_NOVELTY` or more."""
-_CLEAR_NOVELTY = 1.25
+_RECORD_LEVEL = 2.5
 _STORM = 3
-_LOUDEST_STORM = 30
+_LOUDEST_STORM = 8
 """In thresholds. Without a cap, three absurd readings would blind the stream for good."""
 _FADING = 1 - 1 / 10_000
 _STORM_SHARE = 0.8
 _PEAKS_FOR_EACH_WAIT = 32
 
-_FITTED, _PLAIN, _FLOOR, _APART, _PEAK, _AGE, _CALM_ROWS, _STORM_SCORES = range(8)
+# A gate's dials, in an array so that a kernel can turn them.
+_FITTED = 0  # The level from the tail.
+_PLAIN = 1  # The level of a rule that does not adapt, or 0.
+_CAUTION = 2
+_FLOOR = 3
+_APART = 4  # Scores above the floor within this many rows make one peak.
+_PEAK = 5  # The excess of the peak that is forming.
+_AGE = 6
+_CALM_ROWS = 7  # Since the last peak.
+_STORM_SCORES = 8  # From here on: those of the strongest recent events, fading, the weakest first.
 
 
 @dataclass(eq=False)
@@ -30,9 +37,6 @@ class Gate(Stored, tag="gate"):
     tail: Tail
     least: float
     dials: Floats
-    """The fitted level; that of a rule that does not adapt, or 0; the tail's floor; the rows within
-    which high scores make one peak; the peak that is forming, and its age; the calm rows since the
-    last peak; and the fading scores of the strongest recent events, the weakest first."""
     unfitted: int = 0
     """Peaks since the tail was last fitted."""
 
@@ -40,9 +44,9 @@ class Gate(Stored, tag="gate"):
     def start(
         cls, tail: Tail, plain_level: float | None, apart: int, alone: bool, caution: float = 1.0
     ) -> "Gate":
-        """`caution` raises the least level, which is lower for a detector that speaks `alone`."""
+        """`caution` raises the least levels, for a model that has seen too little to know its errors."""
         dials = np.zeros(_STORM_SCORES + _STORM)
-        dials[[_PLAIN, _FLOOR, _APART]] = plain_level or 0.0, tail.floor, apart
+        dials[[_PLAIN, _CAUTION, _FLOOR, _APART]] = plain_level or 0.0, caution, tail.floor, apart
         gate = cls(tail, caution * (_LEAST_ALONE if alone else _LEAST_TOGETHER), dials)
         gate._refit()
         return gate
@@ -55,15 +59,15 @@ class Gate(Stored, tag="gate"):
         """The level without regard to records and recent events."""
         return float(self.dials[_PLAIN] or self.dials[_FITTED])
 
-    def level(self, novelty: float = 0.0) -> float:
-        return _level(self.dials, novelty)
+    def level(self, breaks_record: bool = False) -> float:
+        return _level(self.dials, breaks_record)
 
     def skim(
-        self, scores: Floats, novelty: Floats, row: int, sensitivity: float, thresholds: Floats
+        self, scores: Floats, broken: Bools, row: int, sensitivity: float, thresholds: Floats
     ) -> int:
         """Set thresholds and learn from `row` on. Returns the first row that alarms, or the end."""
         while True:
-            row, peak = _skim(scores, novelty, row, sensitivity, self.dials, thresholds)
+            row, peak = _skim(scores, broken, row, sensitivity, self.dials, thresholds)
             if not peak:
                 return row
             self.tail.rows += float(self.dials[_CALM_ROWS])
@@ -88,10 +92,9 @@ class Gate(Stored, tag="gate"):
 
 
 @kernel
-def _level(dials: Floats, novelty: float) -> float:
-    if novelty > 1:
-        clarity = min((novelty - 1) / (_CLEAR_NOVELTY - 1), 1.0)
-        return _BARE_RECORD + clarity * (_CLEAR_RECORD - _BARE_RECORD)
+def _level(dials: Floats, breaks_record: bool) -> float:
+    if breaks_record:
+        return float(dials[_CAUTION] * _RECORD_LEVEL)
     if dials[_PLAIN]:
         return float(dials[_PLAIN])
     return float(max(dials[_FITTED], _STORM_SHARE * dials[_STORM_SCORES]))
@@ -100,7 +103,7 @@ def _level(dials: Floats, novelty: float) -> float:
 @kernel
 def _skim(
     scores: Floats,
-    novelty: Floats,
+    broken: Bools,
     first: int,
     sensitivity: float,
     dials: Floats,
@@ -108,7 +111,7 @@ def _skim(
 ) -> tuple[int, float]:
     """Stop at a row that alarms, or after one that completes a peak, and then give its excess."""
     for row in range(first, len(scores)):
-        thresholds[row] = _level(dials, novelty[row]) / sensitivity
+        thresholds[row] = _level(dials, broken[row]) / sensitivity
         if scores[row] > thresholds[row]:
             dials[_PEAK] = 0  # It was the start of the fault, and must not be learned.
             return row, 0.0

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from numbers import Real
 
-from offbeat.decide.threshold import RULES, Tail, choose_threshold
+from offbeat.decide.threshold import Tail, check_rule, choose_threshold
 from offbeat.errors import OffbeatError
 from offbeat.series import Floats
 from offbeat.stored import Stored
@@ -29,14 +29,11 @@ class Policy(Stored, tag="policy"):
                 f"The sensitivity must be from 0.01 to 100, not {self.sensitivity!r}. "
                 "1 is the default, and a higher one reports more."
             )
-        for name, value, known in (
-            ("direction", self.direction, DIRECTIONS),
-            ("threshold rule", self.rule, RULES),
-        ):
-            if value not in known:
-                raise OffbeatError(
-                    f"There is no {name} {value!r}. Choose from: {', '.join(known)}."
-                )
+        if self.direction not in DIRECTIONS:
+            raise OffbeatError(
+                f"There is no direction {self.direction!r}. Choose from: {', '.join(DIRECTIONS)}."
+            )
+        check_rule(self.rule)
 
     def wants(self, departure: float) -> bool:
         """Whether a departure from the expected value, of this sign, is worth reporting."""

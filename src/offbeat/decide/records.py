@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from offbeat.kernel import kernel
-from offbeat.series import Floats, Singles
+from offbeat.series import Bools, Floats, Singles
 from offbeat.stored import Stored, require
 
 DISTANCE_ROWS = 20
@@ -22,8 +22,10 @@ _DELAY = 24
 """Rows before a value can set a record, so that a fault's start does not hide its peak."""
 _WARM_UP = 152
 _BLOCK = 128
-_MARGINS = (1.3, 1.2, 1.2, 1.2)
+_MARGINS = (1.3, 1.25, 1.2, 1.2)
 """By what factor each feature must pass its record."""
+_STEP_EFFECTS = (1.0, 1 / 8, 1 / 16, DISTANCE_ROWS**-0.5 / 2)
+"""How far one step of a coarse signal, such as a count, moves each feature. That breaks no record."""
 _FADING = 1 - 1 / 500
 _HIGH, _LOW, _BLOCK_PEAK, _FIRST_PEAK, _SECOND_PEAK, _MARKS = range(6)
 
@@ -41,6 +43,9 @@ class Records(Stored, tag="records"):
     marks: Floats
     """Channels x features x marks."""
     seen: Floats
+    """Channels x 2: the values seen, and those seen since the last hole."""
+    steps: Floats
+    """Each channel's least change from one value to the next, or 0."""
 
     @classmethod
     def start(cls, centre: Floats, spread: Floats) -> "Records":
@@ -53,6 +58,7 @@ class Records(Stored, tag="records"):
             np.zeros((channels, lags), np.float32),
             np.zeros((channels, _DELAY, _FEATURES)),
             np.zeros((channels, _FEATURES, _MARKS)),
+            np.zeros((channels, 2)),
             np.zeros(channels),
         )
 
@@ -61,12 +67,16 @@ class Records(Stored, tag="records"):
         require(all(part.shape == vars(fresh)[n].shape for n, part in vars(self).items()), "record")
         require(((self.seen >= 0) & (self.seen < 1e18)).all(), "record")
 
-    def novelty(self, readings: Floats) -> Floats:
-        """For each of the next rows, how near it comes to breaking a record. Above 1 it does."""
-        novelty = np.zeros(len(readings))
-        state = self.past, self.distances, self.delayed, self.marks, self.seen
-        _break_records(readings, self.centre, self.spread, *state, novelty)
-        return novelty
+    def interrupt(self) -> None:
+        """The next row does not follow on from the last."""
+        self.seen[:, 1] = 0
+
+    def broken(self, readings: Floats) -> Bools:
+        """Whether each of the next rows breaks a record."""
+        broken = np.zeros(len(readings), np.bool_)
+        state = self.past, self.distances, self.delayed, self.marks, self.seen, self.steps
+        _break_records(readings, self.centre, self.spread, *state, broken)
+        return broken
 
 
 @kernel
@@ -92,7 +102,8 @@ def _break_records(
     delayed: Floats,
     marks: Floats,
     seen: Floats,
-    novelty: Floats,
+    steps: Floats,
+    broken: Bools,
 ) -> None:
     lags, now = past.shape[1], np.empty(_FEATURES)
     for channel in range(len(centre)):
@@ -100,9 +111,11 @@ def _break_records(
         for row in range(len(readings)):
             value = (readings[row, channel] - centre[channel]) / spread[channel]
             if value != value:
+                seen[channel, 1] = 0
                 continue
-            value, count = min(max(value, -1e9), 1e9), int(seen[channel])
-            seen[channel] += 1
+            value, count = min(max(value, -1e9), 1e9), int(seen[channel, 0])
+            seen[channel, 0] += 1
+            seen[channel, 1] += 1
             # The ring runs backwards, so that the lags lie in order on either side of its seam.
             place, stop = -count % lags, min(count + 1, lags)
             seam = min(max(lags - place, NEAREST_LAG), stop)
@@ -112,9 +125,12 @@ def _break_records(
             wrapped = ring[max(place + seam - lags, 0) : max(place + stop - lags, 0)]
             near = _nearest(value, ring[place + NEAREST_LAG : place + seam], apart[NEAREST_LAG:])
             last = delayed[channel, (count - 1) % _DELAY]
+            step = abs(value - last[_VALUE])
+            if count and step > 0 and not 0 < steps[channel] < step:
+                steps[channel] = step
             now[_VALUE] = value
             now[_MEAN] = last[_MEAN] + (value - last[_MEAN]) / 8
-            now[_ROUGHNESS] = last[_ROUGHNESS] + (abs(value - last[_VALUE]) - last[_ROUGHNESS]) / 16
+            now[_ROUGHNESS] = last[_ROUGHNESS] + (step - last[_ROUGHNESS]) / 16
             now[_DISTANCE] = np.sqrt(min(near, _nearest(value, wrapped, apart[seam:])))
             for feature in range(_FEATURES):
                 mark, old = marks[channel, feature], delayed[channel, count % _DELAY, feature]
@@ -123,9 +139,12 @@ def _break_records(
                 if known >= 0:
                     _remember(mark, old, known, feature <= _MEAN)
                     middle = (mark[_HIGH] + mark[_LOW]) / 2 if feature <= _MEAN else 0.0
-                    record = _MARGINS[feature] * (mark[_HIGH] - middle) + 1e-9
-                    if count > _WARM_UP + 2 * _DELAY:
-                        novelty[row] = max(novelty[row], abs(now[feature] - middle) / record)
+                    record = _MARGINS[feature] * (mark[_HIGH] - middle)
+                    record += _STEP_EFFECTS[feature] * steps[channel]
+                    # Across a hole, the rows make a jump that the source never made.
+                    whole = feature <= _MEAN or seen[channel, 1] > 3 * DISTANCE_ROWS
+                    if whole and count > _WARM_UP + 2 * _DELAY:
+                        broken[row] |= abs(now[feature] - middle) > record
 
 
 @kernel

@@ -76,13 +76,20 @@ def _first_gap(excesses: Floats, most_faults: int) -> float:
     return float(excesses[np.argmax(clear)]) if clear.any() else math.inf
 
 
+def check_rule(rule: str) -> None:
+    if rule not in RULES:
+        raise OffbeatError(
+            f"There is no threshold rule {rule!r}. Choose from: {', '.join(RULES)}. "
+            "To report more or less, set the sensitivity."
+        )
+
+
 def choose_threshold(scores: Floats, rule: str = "pot", risk: float = 1e-5) -> float:
     """The threshold for independent normal `scores` on any scale, by the plain textbook rules.
 
     `risk` is the chance that a normal score passes it. The 3-sigma rule has no use for it.
     """
-    if rule not in RULES:
-        raise OffbeatError(f"There is no threshold rule {rule!r}. Choose from: {', '.join(RULES)}.")
+    check_rule(rule)
     scores = scores[np.isfinite(scores)]
     if not len(scores):
         return math.inf

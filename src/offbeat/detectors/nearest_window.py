@@ -16,6 +16,7 @@ from offbeat.detectors.contract import (
     window_setting,
 )
 from offbeat.detectors.lanes import LANES
+from offbeat.detectors.setting_checks import choice_setting
 from offbeat.detectors.window_search import (
     CENTRED,
     POINTS,
@@ -25,7 +26,6 @@ from offbeat.detectors.window_search import (
     search,
     shrink,
 )
-from offbeat.errors import OffbeatError
 from offbeat.kernel import in_threads
 from offbeat.series import Floats, Ints
 from offbeat.stored import require
@@ -53,8 +53,7 @@ class NearestWindow(Detector, tag="nearest-window"):
     references: int = 2048
 
     def fit(self, reference: Reference) -> Fit:
-        if self.form not in _FORMS:
-            raise OffbeatError(f"The form must be one of {', '.join(_FORMS)}, not {self.form!r}.")
+        choice_setting("form", self.form, _FORMS)
         wanted = reference.rhythm.window if self.window is None else self.window
         span = window_setting("window", wanted, reference, 1 if self.form == "raw" else 3)
         lengths = [len(recording.values) for recording in reference.recordings]

@@ -84,8 +84,8 @@ def _stored_type(tag: str) -> type[Stored]:
             raise MissingMethodError(str(error)) from error
     if tag not in STORED_TYPES:
         raise MissingMethodError(
-            f"It holds a part called {tag!r}, which this installation does not know. "
-            "Install the package that adds that method, or a newer Offbeat."
+            f"It holds a part called {tag!r}, which is in no model that this installation knows. "
+            "If it is a model, install the package that adds its method, or a newer Offbeat."
         )
     return STORED_TYPES[tag]
 

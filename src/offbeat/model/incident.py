@@ -58,25 +58,20 @@ class Incident(Stored, tag="incident"):
     def length(self) -> int:
         return self.early + self.rows
 
-    def is_outdone(self, model: Model, recent: Floats) -> bool:
-        """Whether the newest row, which breaks a record, is the start of something new.
+    def ends_before(self, panel: Panel, heard: Heard, row: int, alarm: float, novel: bool) -> bool:
+        """Whether this row starts a new fault, while only long windows still hold the old one.
 
-        The return to normal can break a record too, but departs far less than the rows before it.
+        It must break a record, or be well above the level of an `alarm` in its own right.
         """
-        if self.since_record < _ROWS_BETWEEN_RECORDS:
-            return False
-        observed, expected = np.split(recent[-_ROWS_BETWEEN_RECORDS:, READINGS:], 2, axis=1)
-        errors = np.fmax.reduce(np.abs(observed - expected) / model.scaling.spread, axis=1)
-        return bool(errors[-1] > 0.5 * column_quantile(errors[:, None], 0.5)[0])
-
-    def ends_before(self, panel: Panel, heard: Heard, row: int, threshold: float) -> bool:
-        """Whether this row starts a new fault, while only long windows still hold the old one."""
         if not panel.sharp.any():
             return False
-        loudest = np.fmax.reduce(heard.votes[panel.sharp, row], initial=0.0)
-        waited = self.settled >= min(max(panel.gap, panel.rhythm.window + 1), _LONGEST_WAIT)
+        loudest = float(np.fmax.reduce(heard.votes[panel.sharp, row], initial=0.0))
+        rested = self.settled >= min(max(panel.gap, panel.rhythm.window + 1), _LONGEST_WAIT)
+        sharp = loudest > 1.3 * alarm and heard.scores[row] > alarm
+        record = novel and self.since_record >= _ROWS_BETWEEN_RECORDS
         self.settled = 0 if loudest > _STIRRED else self.settled + 1
-        return bool(waited and loudest > 1.3 * threshold and heard.scores[row] > threshold)
+        self.since_record = 0 if novel else self.since_record + 1
+        return bool(rested and (sharp or record))
 
     def note(self, model: Model, heard: Heard, row: int, recent: Floats) -> None:
         """Add what the detectors said of a row above the threshold."""

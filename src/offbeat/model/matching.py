@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from offbeat.errors import OffbeatError
+from offbeat.io.phrases import counted
 from offbeat.io.read import has_default_names
 from offbeat.series import TimeSeries
 
@@ -30,8 +31,9 @@ def match_channels(series: TimeSeries, channels: tuple[str, ...], named: bool) -
     if not named or has_default_names(series):
         if len(series.channels) != len(channels):
             raise OffbeatError(
-                f"{source} has {len(series.channels)} channels, but the model learned "
-                f"{len(channels)} ({_listed(channels)}). Give the same channels in the same order."
+                f"{source} has {counted(len(series.channels), 'channel')}, but the model "
+                f"learned {len(channels)} ({_listed(channels)}). "
+                "Give the same channels in the same order."
             )
         return replace(series, channels=channels) if named else series
     require_channels(series.channels, channels, source)

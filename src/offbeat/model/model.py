@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from offbeat.detectors.contract import Method, Recording
 from offbeat.errors import OffbeatError
 from offbeat.io.grid import Grid, to_grid
+from offbeat.io.phrases import counted
 from offbeat.io.read import read
 from offbeat.model.findings import conclude
 from offbeat.model.learning import Piece, Plan, learn, runs_of
@@ -69,7 +71,9 @@ class Model(Stored, tag="model"):
         pulls = dict(zip(self.channels, self.scaling.pull, strict=True))
         counting = ", ".join(name for name, pull in pulls.items() if pull == 1)
         drifting = ", ".join(name for name, pull in pulls.items() if 0 < pull < 1)
+        unseen = ", ".join(compress(self.channels, np.isnan(self.scaling.centre)))
         return (
+            *([f"Not judged, for lack of values to learn from: {unseen}."] if unseen else []),
             *([f"Judged by the increase, as a counter: {counting}."] if counting else []),
             *([f"Judged against a drifting level: {drifting}."] if drifting else []),
             *self.panel.notes,
@@ -100,7 +104,8 @@ class Model(Stored, tag="model"):
         save(self, path)
 
     def __repr__(self) -> str:
-        return f"<Model: {self.method.name}, {len(self.channels)} channels, {self.rows:,} rows>"
+        channels = counted(len(self.channels), "channel")
+        return f"<Model: {self.method.name}, {channels}, {self.rows:,} rows>"
 
 
 def lay_out(data: Any, plan: Plan) -> tuple[TimeSeries, Grid]:

@@ -102,11 +102,12 @@ def fit_panel(
         spread.append(combine(votes, panel.sharp))
     live, past = (np.concatenate(scores)[trusted] for scores in (causal, spread))
     own = _own_level(members) if policy.rule == "pot" else None
+    alone = len(members) == 1
+    # One detector's scores rise and fall all through a long fault, which must count as one peak.
+    past_tail = learn_tail(past, panel.block if alone else panel.gap)
     return replace(
         panel,
-        threshold=own
-        or policy.plain_level(past)
-        or tail_level(learn_tail(past, panel.gap), len(members) == 1),
+        threshold=own or policy.plain_level(past) or tail_level(past_tail, alone),
         tail=learn_tail(live, panel.gap),
         plain_level=own or policy.plain_level(live),
     ), fits
@@ -125,7 +126,9 @@ def _calibrate(fit: Fit, reference: Reference, trusted: Bools) -> Calibration:
     scores = scores if trusted.all() else scores[trusted]
     block = _block(reference.rhythm)
     calibration = calibrate(scores, block, scorer.least_unit, scorer.least_share, fit.weight)
-    if wandering is None or wandering.all() or scorer.span < 8 or not scorer.channelwise:
+    # A method that judges whole cycles takes out the baseline itself.
+    sees_slow_moves = scorer.span >= 8 and scorer.channelwise and fit.reviews[0].segments is None
+    if wandering is None or wandering.all() or not sees_slow_moves:
         return calibration
     # Training shows only a few of a wandering channel's slow moves, so steady channels count more.
     return replace(calibration, unit=calibration.unit * np.where(wandering, _CAUTION, 1.0))

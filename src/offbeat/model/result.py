@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from offbeat.decide.event import Event
+from offbeat.io.phrases import counted
 from offbeat.series import Floats, TimeSeries
 
 if TYPE_CHECKING:
@@ -70,4 +71,5 @@ class Result:
         return notebook_html(self)
 
     def __repr__(self) -> str:
-        return f"<Result: {len(self.events)} events in {len(self.scores):,} rows, by {self.method}>"
+        events = counted(len(self.events), "event")
+        return f"<Result: {events} in {len(self.scores):,} rows, by {self.method}>"

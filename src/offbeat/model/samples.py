@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from offbeat.errors import OffbeatError
+from offbeat.io.phrases import counted
 from offbeat.io.read import read
 from offbeat.model.learning import Plan
 from offbeat.model.matching import match_channels, require_channels
@@ -83,8 +84,8 @@ def _shaped(values: np.ndarray, channels: int) -> np.ndarray:
     if values.ndim < 2 and (channels == 1 or values.size in (0, channels)):
         return values.reshape(-1, channels)
     raise OffbeatError(
-        f"The stream has {channels} channels, but these values have the shape {values.shape}. "
-        f"Give one row of {channels} values, or rows x {channels}."
+        f"The stream has {counted(channels, 'channel')}, but these values have the shape "
+        f"{values.shape}. Give one row of {counted(channels, 'value')}, or rows x {channels}."
     )
 
 

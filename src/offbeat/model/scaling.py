@@ -26,7 +26,8 @@ class Scaling(Stored, tag="scaling"):
     The baseline is fixed for a channel that keeps its level. For one that drifts it rises by
     `slope` a row and closes the share `pull` of its distance to the reading. A counter has a pull
     of 1, so that its value is its increase. A `sparse` channel rests at one value most of the time,
-    and gets the square root, as counts do, so that two at once is no great surprise.
+    and gets the square root, as counts do, so that two at once is no great surprise. A channel that
+    was never seen has a centre of NaN, and so stays missing.
     """
 
     centre: Floats
@@ -119,7 +120,7 @@ def _follow(
         level, last, reach = state[0, channel], state[1, channel], 4 * spread[channel]
         for row in range(len(readings)):
             reading = readings[row, channel]
-            if pull[channel] == 1 or level != level:
+            if pull[channel] == 1 or (level != level and pull[channel] > 0):
                 out[row, channel], level = level + slope[channel], reading
                 continue
             # The baseline waits while the reading repeats, so that a stuck sensor stays flat.
@@ -192,7 +193,10 @@ def _drift(readings: Floats, cycle: int) -> tuple[Bools, Floats]:
 
 def learn_scaling(runs: Sequence[Floats], rhythm: Rhythm) -> Scaling:
     """Find which channels count or drift."""
-    fixed = fixed_scaling(np.concatenate(runs))
+    readings = np.concatenate(runs)
+    fixed = fixed_scaling(readings)
+    fixed.centre[np.isnan(readings).all(axis=0)] = np.nan
+    del readings
     longest = max(runs, key=len)
     cycle = round(max((1, *rhythm.periods)))
     drifting, slope = _drift(np.clip((longest - fixed.centre) / fixed.spread, -1e9, 1e9), cycle)

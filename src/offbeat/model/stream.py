@@ -16,6 +16,7 @@ from offbeat.detectors.registry import resolve
 from offbeat.errors import OffbeatError, UnsuitableError
 from offbeat.io.clock import microseconds
 from offbeat.io.grid import to_grid
+from offbeat.io.phrases import counted
 from offbeat.io.read import has_default_names
 from offbeat.kernel import kernel
 from offbeat.model.intake import Intake, instant, parse_time
@@ -160,7 +161,7 @@ def adopt_model(stream: Stream, model: Model) -> Event | None:
     """Go on with another model of the same channels. Returns the event that this closes."""
     if len(model.channels) != len(stream.plan.channels):
         raise OffbeatError(
-            f"The stream has {len(stream.plan.channels)} channels and the model "
+            f"The stream has {counted(len(stream.plan.channels), 'channel')} and the model "
             f"{len(model.channels)}. Start a new stream from the model."
         )
     closed = stream.open_event

@@ -27,7 +27,7 @@ from offbeat.stored import Stored
 
 _CALM = 0.6
 _ENOUGH_ROWS = 500
-_GAPS_TO_CLOSE = 2
+_GAPS_TO_CLOSE = 3
 _LEAST_PATIENCE = 256
 
 
@@ -68,7 +68,7 @@ class Watch(Stored, tag="watch"):
         records = None
         if len(model.panel.members) > 1 and model.panel.plain_level is None:
             records = Records.start(model.scaling.centre, model.scaling.spread)
-            records.novelty(model.last_readings)
+            records.broken(model.last_readings)
         return cls(Runner.after(model, past), _gate(model), Memory.of(model), recent, records)
 
     @property
@@ -102,6 +102,8 @@ class Watch(Stored, tag="watch"):
         if rows.fresh:
             self.close(self.recent.rows, 0, chunk.update)
             self.runner = Runner.after(self.runner.model, None)
+            if self.records:
+                self.records.interrupt()
         done = 0
         while done < len(rows.positions):
             limit = patience(self.runner.model)
@@ -119,7 +121,7 @@ class Watch(Stored, tag="watch"):
     def _score(self, rows: Rows, chunk: Chunk) -> None:
         readings, sources, count = rows.readings, rows.sources, len(rows.sources)
         heard = self.runner.hear(readings, rows.positions)
-        novelty = self.records.novelty(readings) if self.records else np.zeros(count)
+        broken = self.records.broken(readings) if self.records else np.zeros(count, bool)
         self.memory.record(rows)
         table = self.recent.extend(count)
         _log(readings, heard.expected, sources, chunk.first, heard.scores, table)
@@ -128,14 +130,11 @@ class Watch(Stored, tag="watch"):
         row, sensitivity, thresholds = 0, self._sensitivity, np.empty(count)
         while row < count:
             if self.incident:
-                thresholds[row] = self.gate.level(novelty[row]) / sensitivity
-            elif (
-                row := self.gate.skim(heard.scores, novelty, row, sensitivity, thresholds)
-            ) == count:
-                break
-            self._attend(
-                heard, row, float(thresholds[row]), novelty[row] > 1, int(sources[row]), chunk
-            )
+                thresholds[row] = self.gate.level(broken[row]) / sensitivity
+            else:
+                row = self.gate.skim(heard.scores, broken, row, sensitivity, thresholds)
+            if row < count:
+                self._attend(heard, row, thresholds[row], broken[row], int(sources[row]), chunk)
             row += 1
         update = chunk.update
         answers = update.scores, update.thresholds, update.expected
@@ -150,8 +149,7 @@ class Watch(Stored, tag="watch"):
         score = float(heard.scores[row])
         alarming = score > threshold
         if self.incident and (
-            self.incident.ends_before(model.panel, heard, row, self.threshold)
-            or (alarming and novel and self.incident.is_outdone(model, recent))
+            self.incident.ends_before(model.panel, heard, row, self.threshold, alarming and novel)
             or (alarming and self.incident.silent and self._turns(recent))
         ):
             self.close(recent[:-1], ahead + 1, chunk.update)
@@ -163,7 +161,6 @@ class Watch(Stored, tag="watch"):
         )
         incident.rows += 1
         incident.faded += 1
-        incident.since_record = 0 if alarming and novel else incident.since_record + 1
         incident.quiet = 0 if score > min(threshold, self._calm) else incident.quiet + 1
         if alarming:
             incident.note(model, heard, row, recent)
@@ -217,8 +214,8 @@ class Watch(Stored, tag="watch"):
             self.memory.mark_fault(lasted + model.panel.gap, lasted - 1)
             self.runner = Runner.after(candidate, latest)
             return
-        # As much of the old as of the new, so that a source with two modes ends up knowing both.
-        self.memory.tape.keep_last(2 * lasted)
+        # The new must outweigh the old, of which some stays so that two modes are both known.
+        self.memory.tape.keep_last(lasted * 3 // 2)
         learned = self.memory.relearn(model) if model.method.relearns else model
         if learned is model:
             self.runner = Runner.after(candidate, latest)

@@ -50,7 +50,7 @@ def test_the_kernel_equals_pytorch():
 def test_the_network_learns_what_the_seasons_cannot():
     values = noise(2)
     values[:, 1] = np.roll(values[:, 0], 2)
-    fitted = forecaster(values, periods=(), steps=10, epochs=25)
+    fitted = forecaster(values, periods=(), unroll=10, epochs=25)
     forecasts = fitted.forecast(values, ROWS, fitted.start())
     assert np.mean((forecasts[:-2, 1, 1] - values[2:, 1]) ** 2) < 0.2
 

@@ -7,7 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 from torch import nn
 
-from offbeat.detectors.contract import Detector, Fit, Reference, State
+from offbeat.detectors.contract import Detector, Fit, Reference, State, whole_setting
 from offbeat.detectors.lti_baseline import Baseline, Guide, SeasonalForecaster, fit_baseline
 from offbeat.detectors.neural.recurrent import Recurrent, Schedule, bounded, cut, train
 from offbeat.detectors.neural.trainer import Weights, restore
@@ -35,7 +35,7 @@ class Lti(Detector, tag="lti"):
     """Units in each layer of the GRU."""
     layers: int | None = None
     """Two by default, and three from five channels up."""
-    steps: int = 72
+    unroll: int = 72
     """The rows through which the gradient reaches back."""
     epochs: int = 200
     """The most passes over the data."""
@@ -47,7 +47,8 @@ class Lti(Detector, tag="lti"):
     def fit(self, reference: Reference) -> Fit:
         baseline, guides = fit_baseline(reference, self.horizon, self.periods)
         runs = [(r.values, guide) for r, guide in zip(reference.recordings, guides, strict=True)]
-        stretches, held_out = cut([(_inputs(*run), _targets(*run)) for run in runs], self.steps)
+        unroll = whole_setting("unroll", self.unroll)
+        stretches, held_out = cut([(_inputs(*run), _targets(*run)) for run in runs], unroll)
         layers = (2 if reference.channels < 5 else 3) if self.layers is None else self.layers
         batch = max(8, len(stretches.inputs) // 4)
         weights = train(

@@ -91,7 +91,7 @@ def held_out_rows(lengths: Sequence[int], block: int) -> list[Bools]:
 
 def cut(runs: Sequence[tuple[Floats, Floats]], steps: int) -> tuple[Stretches, list[Bools]]:
     """Cut runs of inputs and targets into linked stretches. Also says which rows are held out."""
-    steps = min(whole_setting("steps", steps), max(1, sum(len(run[0]) for run in runs) // 10))
+    steps = min(steps, max(1, sum(len(run[0]) for run in runs) // 10))
     masks = held_out_rows([len(run[0]) for run in runs], steps)
     parts, count = [], 0
     for (inputs, targets), mask in zip(runs, masks, strict=True):
