@@ -6,7 +6,11 @@ import offbeat
 from offbeat.synthetic.signals import CLEAN
 
 SIZES = [1000] * 10 + [5000] * 6 + [20_000] * 2
-YOUNG = 6000
+TRAIN, YOUNG = 600, 6000
+
+
+def alarms(values):
+    return offbeat.fit(values[:TRAIN]).stream().update(values[TRAIN:]).alarms
 
 
 def main():
@@ -17,9 +21,8 @@ def main():
         files = [make(rows, random) for rows in SIZES]
         alone = sum(len(offbeat.detect(values).events) for values in files)
         trained = sum(len(offbeat.detect(values, len(values) // 5).events) for values in files)
-        streams = [make(40_000, random) for _ in range(3)]
-        alarms = np.array([offbeat.fit(s[:600]).stream().update(s[600:]).alarms for s in streams])
-        young, later = alarms[:, :YOUNG].mean(), alarms[:, YOUNG:].mean()
+        young = np.mean([alarms(make(TRAIN + YOUNG, random)) for _ in range(30)])
+        later = np.mean([alarms(make(40_000, random))[YOUNG:] for _ in range(6)])
         table.append(1e4 * np.array([alone / sum(SIZES), trained / sum(SIZES), young, later]))
         print(f"{name:16}" + "".join(f"{rate:15.2f}" for rate in table[-1]), flush=True)
     print(f"{'mean':16}" + "".join(f"{rate:15.2f}" for rate in np.mean(table, axis=0)))

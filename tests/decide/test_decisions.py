@@ -5,6 +5,7 @@ from scipy.stats import genpareto
 from offbeat.decide.calibration import calibrate
 from offbeat.decide.combine import combine, spread_back
 from offbeat.decide.explain import number_pair
+from offbeat.decide.gate import Gate
 from offbeat.decide.pareto import fit_pareto, pareto_excess
 from offbeat.decide.records import DISTANCE_ROWS, NEAREST_LAG, Records
 from offbeat.decide.stretches import find_stretches, long_runs
@@ -99,11 +100,54 @@ def test_faded_distances_against_their_definition(random):
 
 
 def test_a_lesser_spike_breaks_no_record(random):
-    values = random.normal(size=(3000, 1))
-    values[[1000, 1100], 0] = 12, 5
-    broken = np.flatnonzero(Records.start(np.zeros(1), np.ones(1)).broken(values))
+    values = random.normal(size=3000)
+    values[[1000, 1100]] = 12, 5
+    broken = records_broken(values)
     assert broken[0] == 1000
     assert 1100 not in broken
+
+
+def records_broken(values):
+    """Those after the first 500 rows, in which records are easy to break."""
+    broken = Records.start(np.zeros(1), np.ones(1)).broken(values[:, None])
+    return (np.flatnonzero(broken[500:]) + 500).tolist()
+
+
+def test_one_more_of_a_count_breaks_no_record(random):
+    values = (random.random(2000) < 0.05).astype(float)
+    values[[1012, 1518]] = 2, 6
+    assert records_broken(values)[0] == 1518
+
+
+def test_the_jump_across_a_hole_breaks_no_record(random):
+    values = np.sin(np.arange(2000) / 8) + random.normal(0, 0.05, 2000)
+    cut = np.delete(values, slice(1500, 1525))
+    values[1500:1525] = np.nan
+    assert 1500 <= records_broken(cut)[0] < 1530
+    assert records_broken(values) == []
+
+
+def test_the_gate_against_its_definition(random):
+    scores, broken = random.gamma(2, 0.6, 3000), np.arange(3000) == 2000
+    scores[::97], scores[2000] = np.nan, 2.0
+    gate = Gate.start(Tail(2.5, np.empty(0), 100.0), None, 8, alone=False)
+    for score in (30.0, 40.0, 20.0):
+        gate.remember(score)
+    thresholds = np.empty(3000)
+    assert gate.skim(scores, broken, 0, 1.0, thresholds) == 3000
+    known = scores[np.isfinite(scores)]
+    peaks, peak, age = [], 0.0, 0
+    for excess in known - 2.5:
+        peak, age = (excess, 0) if excess > peak else (peak, age + 1)
+        if peak and age >= 8:
+            peaks, peak = [*peaks, peak], 0.0
+    np.testing.assert_allclose(gate.tail.excesses, peaks)
+    calm_rows = np.cumsum(np.isfinite(scores)) - np.isfinite(scores)
+    bar = np.where(broken, 2.5, 0.8 * 20 * 0.9999**calm_rows)
+    np.testing.assert_allclose(thresholds[:50], bar[:50])
+    assert (thresholds >= bar - 1e-9).all()
+    assert thresholds[2000] == 2.5
+    assert gate.skim(np.array([1.0, 99.0, 1.0]), broken, 0, 1.0, thresholds) == 1
 
 
 def test_a_following_baseline_against_its_definition(random):

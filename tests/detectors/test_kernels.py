@@ -1,5 +1,6 @@
 """Each fast detector against a slow, obvious twin."""
 
+import numba
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,6 +12,7 @@ from offbeat.detectors.contract import Recording, Reference
 from offbeat.detectors.flatline import Flatline
 from offbeat.detectors.forecast import Forecast
 from offbeat.detectors.kde import Kde
+from offbeat.detectors.lanes import LANES, TOGETHER, lowest_in_lanes
 from offbeat.detectors.moving import start_mean, wire_mean
 from offbeat.detectors.nearest_window import NearestWindow
 from offbeat.detectors.pca import Pca
@@ -97,6 +99,39 @@ def test_nearest_window(form, window):
 
     slow = [np.sqrt(((windows(train) - row) ** 2).mean(axis=1).min()) for row in windows(test)]
     np.testing.assert_allclose(scorer.review(recording(test)).scores[window - 1 :], slow, rtol=1e-5)
+
+
+def test_nearest_window_compares_only_the_rows_that_it_has():
+    train, test = normal(500), normal(90, seed=1)
+    test[::7] = np.nan
+    scorer = fit(NearestWindow(16, neighbours=1), train).scorer
+    slow = [
+        np.sqrt(np.nanmean((sliding_window_view(train, 16) - row) ** 2, axis=1).min())
+        for row in sliding_window_view(test, 16)
+    ]
+    np.testing.assert_allclose(scorer.review(recording(test)).scores[15:], slow, rtol=1e-5)
+
+
+def test_the_lowest_in_each_lane():
+    table, squares, queries = (
+        normal(*shape).astype(np.float32) for shape in ((5, 16, LANES), (5, LANES), (TOGETHER, 16))
+    )
+    table[2, 3, ::2] = np.nan
+    bests = np.full((TOGETHER, LANES), np.inf, np.float32)
+    layers = np.zeros(bests.shape, np.int32)
+    compiled = numba.njit(lambda *arrays: lowest_in_lanes(*arrays))
+    compiled(table, squares, queries, bests, layers)
+    slow = squares + np.einsum("qp,dpl->qdl", queries, table)
+    np.testing.assert_allclose(bests, np.nanmin(slow, axis=1), atol=1e-5)
+    np.testing.assert_array_equal(layers, np.nanargmin(slow, axis=1))
+
+
+def test_calmness_is_the_log_of_how_small_the_errors_are():
+    train, test = normal(600), normal(200, seed=1) * np.linspace(0, 4, 200)
+    calm, plain = (fit(Forecast(8, calm=calm), train).scorer for calm in (True, False))
+    ratios = plain.review(recording(test)).scores / plain.errors
+    slow = -np.log(np.minimum(ratios, 2) + 0.02)
+    np.testing.assert_allclose(calm.review(recording(test)).scores, slow)
 
 
 def test_a_training_window_is_not_its_own_neighbour():

@@ -26,6 +26,18 @@ def test_it_finds_and_keeps_the_phase(places, error):
     assert np.abs((found - places + 32) % 64 - 32)[200:].max() <= error
 
 
+def test_a_short_fault_does_not_move_the_phase():
+    values = noisy(ROWS)
+    values[500:520] += 8
+    np.testing.assert_allclose(LOCK.places(values, ROWS, LOCK.start())[200:], ROWS[200:], atol=0.1)
+
+
+def test_it_follows_a_jump_of_the_phase():
+    places = ROWS + 23 * (ROWS >= 400)
+    found = LOCK.places(noisy(places), ROWS, LOCK.start())
+    assert np.abs((found - places + 32) % 64 - 32)[700:].max() <= 0.1
+
+
 def test_the_kernel_equals_its_naive_twin():
     values = noisy(ROWS * 1.03 + 9)
     values[200:210], values[400] = np.nan, 1e3
@@ -34,6 +46,9 @@ def test_the_kernel_equals_its_naive_twin():
         if np.isfinite(value):
             seasons = shape(row + np.arange(64))[:, 0]
             usual, reach = offsets[shift] + seasons[shift], lti_phase.LARGEST_MISS
+            if weight > 64:
+                spread = np.sqrt(costs[shift] / weight)
+                reach = min(lti_phase.USUAL_MISSES * spread + lti_phase.LEAST_MISS, reach)
             misses = np.clip(value, usual - reach, usual + reach) - seasons - offsets
             weight = LOCK.fading * weight + 1
             offsets += misses / weight

@@ -98,7 +98,7 @@ def test_sensitivity_direction_and_rules():
         ({"train": 0}, "from 1 to the 500 rows"),
         ({"train": 501}, "from 1 to the 500 rows"),
         ({"train": 10}, "at least 32"),
-        ({"train": np.zeros((99, 2))}, "has 1 channels.*learned 2"),
+        ({"train": np.zeros((99, 2))}, "has 1 channel,.*learned 2"),
         ({"seed": -1}, "seed"),
         ({"sensitivity": 0}, "from 0.01 to 100"),
         ({"direction": "left"}, "up, down"),
@@ -134,3 +134,44 @@ def test_the_default_imports_nothing_heavy():
         "print(*{'torch', 'sklearn', 'plotly', 'pandas'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script]).strip() == b""
+
+
+@pytest.mark.parametrize("method", ["auto", "pca", "kde", "lti-linear"])
+def test_a_channel_that_was_empty_in_training_is_not_judged(method):
+    random = np.random.default_rng(0)
+    values = np.column_stack([signals.seasonal(3000, random) for _ in range(2)])
+    values[:1000, 1] = np.nan
+    values[2000:2020, 0] += 5
+    result = offbeat.detect(values, train=1000, method=method)
+    assert [event.first for event in result.events] == [2000]
+    assert "Not judged, for lack of values to learn from: value 2." in result.notes
+    assert np.isfinite(result.scores).all()
+
+
+def test_a_level_shift_is_told_by_its_typical_size():
+    values = np.random.default_rng(0).normal(size=3000)
+    values[2000:2100] += 5
+    (event,) = offbeat.detect(values, train=1000).events
+    assert event.kind == "level shift"
+    assert event.observed == values[event.peak]
+    assert event.observed - event.expected == pytest.approx(5, abs=0.5)
+
+
+def test_long_faults_do_not_lift_the_threshold_of_a_single_detector():
+    random = np.random.default_rng(0)
+    values = signals.seasonal(10_000, random)
+    starts = range(1000, 10_000, 1500)
+    for start in starts:
+        values[start : start + 140] += random.normal(0, 0.4, 140)
+    flags = offbeat.detect(values, method="seasonal").flags
+    assert all(flags[start : start + 140].any() for start in starts)
+
+
+def test_the_public_methods_are_those_of_the_manual():
+    def public(kind):
+        own = (name for name in vars(kind) if not name.startswith("_"))
+        return {name for name in own if callable(getattr(kind, name))} - {"check"}
+
+    assert public(offbeat.Model) == {"detect", "stream", "save"}
+    assert public(offbeat.Stream) == {"update", "learning", "save"}
+    assert public(offbeat.Result) == {"to_frame", "plot", "report"}

@@ -76,7 +76,7 @@ def test_damage_is_refused_or_harmless(saved, where, cut):
         (b"'<f8'", b"'|O8'", "damaged"),
         (b'"span": 1,', b'"span": 999999999999,', "impossible window"),
         (b'"span": 1,', b'"span": "1",', "impossible value"),
-        (b'"type": "policy"', b'"type": "os.system"', "'os.system', which this installation"),
+        (b'"type": "policy"', b'"type": "os.system"', "'os.system', which is in no model"),
     ],
 )
 def test_clear_errors(saved, old, new, message):

@@ -1,3 +1,5 @@
+import copy
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -66,6 +68,25 @@ def test_one_sample_a_call_gives_the_same_answers(eventful):
     np.testing.assert_array_equal(scores, whole.scores)
 
 
+def test_a_copy_of_a_stream_goes_its_own_way():
+    values = made(signals.seasonal, 700)
+    stream = offbeat.fit(values[:600]).stream()
+    stream.update(values[600])
+    twin = copy.deepcopy(stream)
+    scores = [[each.update(value).scores[0] for value in values[601:]] for each in (stream, twin)]
+    assert scores[0] == scores[1]
+
+
+def test_a_record_in_the_echo_of_a_fault_is_mostly_its_own_event():
+    found = 0
+    for seed in range(6):
+        values = made(signals.noise, 2400, seed)
+        values[2000:2040] += 3
+        values[2150:2200] -= 3
+        found += any(2150 <= alarm < 2170 for alarm in streamed(values)[0])
+    assert found >= 5
+
+
 @kinds
 def test_an_event_opens_at_once_and_closes(make):
     values = made(make, 3000)
@@ -100,7 +121,7 @@ def test_a_lasting_level_is_one_event_and_then_normal(make, size, method):
 
 
 def test_lasting_noise_is_one_event_and_then_normal():
-    values = made(signals.noise, 6000)
+    values = made(signals.noise, 3500)
     values[2000:] *= 6
     alarms, update = streamed(values)
     assert len(alarms) == len(update.closed) == 1

@@ -44,7 +44,7 @@ class Gate(Stored, tag="gate"):
     def start(
         cls, tail: Tail, plain_level: float | None, apart: int, alone: bool, caution: float = 1.0
     ) -> "Gate":
-        """`caution` raises the least levels, for a model that has seen too little to know its errors."""
+        """`caution` raises the least levels, for a model too young to know its own errors."""
         dials = np.zeros(_STORM_SCORES + _STORM)
         dials[[_PLAIN, _CAUTION, _FLOOR, _APART]] = plain_level or 0.0, caution, tail.floor, apart
         gate = cls(tail, caution * (_LEAST_ALONE if alone else _LEAST_TOGETHER), dials)

@@ -25,7 +25,7 @@ _BLOCK = 128
 _MARGINS = (1.3, 1.25, 1.2, 1.2)
 """By what factor each feature must pass its record."""
 _STEP_EFFECTS = (1.0, 1 / 8, 1 / 16, DISTANCE_ROWS**-0.5 / 2)
-"""How far one step of a coarse signal, such as a count, moves each feature. That breaks no record."""
+"""How far one step of a coarse signal, such as a count, moves each feature. That is no record."""
 _FADING = 1 - 1 / 500
 _HIGH, _LOW, _BLOCK_PEAK, _FIRST_PEAK, _SECOND_PEAK, _MARKS = range(6)
 

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from offbeat.detectors.circuit import Circuit, WiredScorer
 from offbeat.detectors.contract import (
@@ -65,15 +64,17 @@ def _autoregression(column: Floats, order: int) -> tuple[Floats, float]:
     else:
         return weights, 1.0
     picks = whole[np.linspace(0, len(whole) - 1, min(len(whole), _MOST_EXAMPLES)).astype(int)]
-    windows = sliding_window_view(column, lags + 1)[picks]
-    inputs, targets = np.column_stack((windows[:, :-1], np.ones(len(picks)))), windows[:, -1]
+    inputs = np.ones((lags + 1, len(picks)))
+    for lag in range(lags):
+        column[lag:].take(picks, out=inputs[lag], mode="clip")
+    targets, weighted = column[picks + lags], np.abs(inputs)
     # Faults in the training data get less weight, both as inputs and as targets.
-    trust = leverage = 1 / np.maximum(np.abs(windows).max(axis=1) / 6, 1) ** 2
+    trust = leverage = 1 / np.maximum(np.maximum(weighted.max(axis=0), abs(targets)) / 6, 1) ** 2
     for _ in range(3):
-        weighted = inputs.T * trust
+        np.multiply(inputs, trust, weighted)
         ridge = 1e-7 * trust.sum() * np.eye(lags + 1)
-        solved = np.linalg.solve(weighted @ inputs + ridge, weighted @ targets)
-        errors = np.abs(targets - inputs @ solved)
+        solved = np.linalg.solve(weighted @ inputs.T + ridge, weighted @ targets)
+        errors = np.abs(targets - solved @ inputs)
         trust = leverage / np.maximum(errors / (3 * errors.mean() + 1e-9), 1) ** 2
     weights[order - lags :] = solved
     return weights, float(np.average(errors, weights=trust)) + 1e-6

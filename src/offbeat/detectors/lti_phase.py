@@ -19,7 +19,7 @@ _MOST_SHIFTS = 512
 _LOOKS_A_PERIOD = 64
 _MEMORY_PERIODS = 2.0
 CLEARLY_BETTER = 0.85
-LARGEST_MISS = 8.0
+USUAL_MISSES, LEAST_MISS, LARGEST_MISS = 2.0, 0.2, 8.0
 GRADUAL_SHIFTS = 1.5
 
 
@@ -92,13 +92,18 @@ def _best_shifts(
     for row in range(len(values)):
         if positions[row] % stride == 0:
             at = int(positions[row] % period * (count / period) + 0.5) % count
+            limit = LARGEST_MISS
+            if weights.max() * (1 - fading) > 0.5:
+                # Once locked, a short fault counts for little. A true slip soon widens the limit.
+                usual_miss = np.sqrt(costs[shift] / weights.sum())
+                limit = min(USUAL_MISSES * usual_miss + LEAST_MISS, limit)
             for c in range(values.shape[1]):
                 if not np.isfinite(values[row, c]):
                     continue
                 season, means, value = shape[c, at : at + count], offsets[c], values[row, c]
                 if weights[c]:
                     usual = means[shift] + season[shift]
-                    value = min(max(value, usual - LARGEST_MISS), usual + LARGEST_MISS)
+                    value = min(max(value, usual - limit), usual + limit)
                 weights[c] = fading * weights[c] + 1
                 share = 1 / weights[c]
                 for other in range(count):

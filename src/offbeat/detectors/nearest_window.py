@@ -171,7 +171,7 @@ class NearestWindowScorer(WiredScorer, tag="nearest-window.scorer"):
             circuit.call(self._scan_in_threads, values, origin, state["memory"], out)
         else:
             for channel, library in enumerate(self.libraries):
-                circuit.call(scan, values, channel, origin, library, state["memory"], out)
+                circuit.call(scan, values, channel, origin, tuple(library), state["memory"], out)
         return circuit.by_channel(out[0], out[1])
 
     def _scan_in_threads(self, values: Floats, origin: int, memory: Floats, out: Floats) -> None:
@@ -187,7 +187,7 @@ class NearestWindowScorer(WiredScorer, tag="nearest-window.scorer"):
             rows, place = slice(*cuts[part : part + 2]), origin + cuts[part] * (origin >= 0)
             found = np.empty((2, *values[rows].shape))
             for channel, library in enumerate(libraries):
-                scan(values[rows], channel, place, library, memories[part], found)
+                scan(values[rows], channel, place, tuple(library), memories[part], found)
             out[:, rows] = found
 
         in_threads(work, range(len(memories)))

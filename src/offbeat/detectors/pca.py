@@ -58,20 +58,22 @@ def _learn(span: int, lags: int, reference: Reference) -> "PcaScorer":
     most = min(_EXAMPLES_FOR_EACH_INPUT * max(rows.shape[1], 16), _MOST_EXAMPLES)
     if len(rows) > most:  # At random, since a stride could alias with a period.
         rows = rows[np.random.default_rng(reference.seed).integers(len(rows), size=most)]
-    rows = rows[~np.isnan(rows).all(axis=1)]
-    width = rows.shape[1]
-    seen, filled = np.isfinite(rows), np.nan_to_num(rows)
-    trust = 1 / np.maximum(np.abs(filled).max(axis=1, initial=0) / 6, 1) ** 2
+    # Inputs x examples, since sums and maxima along the long axis are far quicker.
+    columns = np.ascontiguousarray(rows.T)
+    columns = columns.compress(~np.isnan(columns).all(axis=0), axis=1)
+    width, count = columns.shape
+    seen, filled = np.isfinite(columns).astype(float), np.where(np.isnan(columns), 0.0, columns)
+    trust = 1 / np.maximum(np.abs(filled).max(axis=0) / 6, 1) ** 2
     for _ in range(3):
-        centre = trust @ filled / np.maximum(trust @ seen, 1e-9)
-        centred = np.where(seen, filled - centre, 0.0)
-        pairs = np.maximum((seen.T * trust) @ seen, 1e-9)
-        spreads, axes = np.linalg.eigh((centred.T * trust) @ centred / pairs)
+        centre = filled @ trust / np.maximum(seen @ trust, 1e-9)
+        centred = (filled - centre[:, None]) * seen
+        pairs = np.maximum((seen * trust) @ seen.T, 1e-9)
+        spreads, axes = np.linalg.eigh((centred * trust) @ centred.T / pairs)
         # With few rows for each channel, the smallest spreads are too small by chance.
-        floor = 1e-6 + (width / max(len(rows), 1)) ** 2 * 0.1 - 2 * min(spreads[0], 0)
+        floor = 1e-6 + (width / max(count, 1)) ** 2 * 0.1 - 2 * min(spreads[0], 0)
         precision = (axes / (spreads + floor)) @ axes.T
-        distances = np.einsum("ij,ij->i", centred @ precision, centred)
-        limit = 2.5 * (np.median(distances) if len(rows) else 0) + 12
+        distances = np.einsum("ij,ij->j", precision @ centred, centred)
+        limit = 2.5 * (np.median(distances) if count else 0) + 12
         trust = 1 / np.maximum(distances / limit, 1) ** 3
     return PcaScorer(span + lags - 1, lags, centre, np.ascontiguousarray(precision))
 

@@ -5,7 +5,7 @@ data. The search keeps the best match in each lane, which vectorises, and then t
 lanes that do not touch, so that the neighbours are separate occurrences.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -156,14 +156,17 @@ def _lowest_with_holes(table: Singles, query: Singles, bests: Singles, layers: n
 
 @kernel
 def scan(
-    values: Floats, channel: int, origin: int, library: Library, memory: Floats, out: Floats
+    values: Floats, channel: int, origin: int, parts: tuple[Any, ...], memory: Floats, out: Floats
 ) -> None:
     """Score one channel of `values`, with a search every `library.stride` rows.
 
     `out` gets each row's latest distance, and the value that the neighbour went on to. `origin` is
     where the rows lie in the training data, or -1. A channel's `memory` holds the rows to wait for
     the next search, the latest one's distance and place, and then the last values.
+
+    `parts` is a Library as a plain tuple, which Numba takes in far sooner than a named one.
     """
+    library = Library(*parts)
     rows, kept, stride = len(values), library.span - 1, library.stride
     column = np.empty(kept + rows)
     for row in range(kept):

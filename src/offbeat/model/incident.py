@@ -12,13 +12,12 @@ from offbeat.model.findings import CONTEXT_ROWS
 from offbeat.model.intake import parse_time
 from offbeat.model.model import Model
 from offbeat.model.panel import Panel
+from offbeat.model.recent import SAMPLE, TIME, observed_and_expected
 from offbeat.model.runner import Heard
 from offbeat.quantiles import column_quantile
 from offbeat.series import Floats
 from offbeat.stored import Stored
 
-# The table of recent rows has these columns, then the readings, then the expected values.
-SAMPLE, TIME, READINGS = range(3)
 _STIRRED = 5.0
 _LONGEST_WAIT = 100
 _ROWS_BETWEEN_RECORDS = 48
@@ -73,6 +72,13 @@ class Incident(Stored, tag="incident"):
         self.since_record = 0 if novel else self.since_record + 1
         return bool(rested and (sharp or record))
 
+    def turns(self, model: Model, recent: Floats) -> bool:
+        """Whether the newest row goes the wanted way, by half as much as this event went."""
+        observed, expected = observed_and_expected(recent[-self.rows - 1 :])
+        errors = (observed - expected)[:, np.argmax(self.blame)]
+        large = abs(errors[-1]) > 0.5 * np.fmax.reduce(np.abs(errors))
+        return bool(large) and model.plan.policy.wants(errors[-1])
+
     def note(self, model: Model, heard: Heard, row: int, recent: Floats) -> None:
         """Add what the detectors said of a row above the threshold."""
         members = model.panel.members
@@ -100,7 +106,7 @@ class Incident(Stored, tag="incident"):
         """Stretch the event over a cycle whose verdict came at the newest row."""
         back = min(row - cycle.first, longest_delay(model.panel), len(recent) - 1)
         table = recent[len(recent) - 1 - back : len(recent) - (row - cycle.last)]
-        observed, expected = np.split(table[:, READINGS:], 2, axis=1)
+        observed, expected = observed_and_expected(table)
         seen = np.flatnonzero(np.isfinite(observed).any(axis=1))
         if not len(seen):
             return
@@ -119,13 +125,14 @@ class Incident(Stored, tag="incident"):
         """The event so far. `recent` ends with its newest row."""
         lead = min(CONTEXT_ROWS, len(recent) - self.length)
         table = recent[len(recent) - self.length - lead : len(recent) - self.faded]
-        observed, expected = np.split(table[:, READINGS:], 2, axis=1)
+        observed, expected = observed_and_expected(table)
         if model.panel.span > 1 and not self.early and lead > 8 and len(table) > lead + 1:
             # Long windows stay high after a fault, whose end shows in the departures.
             errors = np.abs(observed - expected)
             usual = np.fmax(column_quantile(errors[:lead], 0.68), 1e-3 * model.scaling.spread)
             channel = int(np.argmax(self.blame))
-            departures = np.nan_to_num(errors[lead:, channel] / usual[channel])
+            bounded = np.minimum(errors[lead:, channel], 1e100 * usual[channel])
+            departures = np.nan_to_num(bounded / usual[channel])
             echo = model.panel.span + model.panel.gap
             whole = np.array([0, len(departures) - 1])
             stop = lead + by_departure(departures, whole, 0, len(departures), echo).stop

@@ -18,6 +18,7 @@ from offbeat.stored import Stored, require
 
 _SHORTEST_BLOCK = 100
 _CAUTION = 3.0
+_LEAST_PATIENCE = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +44,11 @@ class Panel(Stored, tag="panel"):
     def gap(self) -> int:
         """High scores at most this many rows apart belong to one event."""
         return int(np.clip(self.span // 4, 8, 32))
+
+    @cached_property
+    def patience(self) -> int:
+        """In a stream, an event that lasts this many rows is the new normal."""
+        return self.span + max(_LEAST_PATIENCE, self.span)
 
     @property
     def block(self) -> int:

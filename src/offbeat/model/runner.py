@@ -74,7 +74,7 @@ class Runner(Stored, tag="runner"):
         wiring.positions[:] = positions
         wiring.circuit.run()
         expected = expected_values(members, wiring.evidence, wiring.votes)
-        expected = scaling.restore(np.where(expected == expected, expected, 0.0), baselines)
+        expected = scaling.restore(expected, baselines, unknown=0.0)
         return Heard(wiring.scores, expected, wiring.votes, wiring.evidence)
 
     @cached_property

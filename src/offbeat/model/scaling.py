@@ -90,11 +90,12 @@ class Scaling(Stored, tag="scaling"):
         """`apply` to a whole run, which takes its first baseline from its own first rows."""
         return self.apply(readings, self.start(readings))
 
-    def restore(self, values: Floats, baselines: Floats) -> Floats:
-        """The readings that `values` stand for."""
-        if self._takes_roots:
-            values = np.where(self.sparse, values * np.abs(values), values)
-        return baselines + self.spread * values
+    def restore(self, values: Floats, baselines: Floats, unknown: float = np.nan) -> Floats:
+        """The readings that `values` stand for. One that is NaN counts as `unknown`."""
+        assert values.shape[1] == len(self.spread)
+        readings = np.empty(values.shape)
+        _restore(values, baselines, self.spread, self.sparse, unknown, readings)
+        return readings
 
 
 def _rounding(level: Floats) -> Floats:
@@ -110,6 +111,17 @@ def _standardise(readings: Floats, baselines: Floats, spread: Floats, values: Fl
             away = readings[row, channel] - baselines[min(row, len(baselines) - 1), channel]
             value = away / spread[channel]
             values[row, channel] = np.copysign(_LIMIT, value) if abs(value) > _LIMIT else value
+
+
+@kernel
+def _restore(
+    values: Floats, baselines: Floats, spread: Floats, sparse: Bools, unknown: float, out: Floats
+) -> None:
+    for row in range(len(values)):
+        for channel in range(len(spread)):
+            value = unknown if np.isnan(values[row, channel]) else values[row, channel]
+            away = spread[channel] * (value * abs(value) if sparse[channel] else value)
+            out[row, channel] = baselines[min(row, len(baselines) - 1), channel] + away
 
 
 @kernel

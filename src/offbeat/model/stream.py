@@ -14,18 +14,17 @@ from offbeat.decide.policy import Policy
 from offbeat.detectors.contract import Method, whole_setting
 from offbeat.detectors.registry import resolve
 from offbeat.errors import OffbeatError, UnsuitableError
-from offbeat.io.clock import microseconds
 from offbeat.io.grid import to_grid
 from offbeat.io.phrases import counted
 from offbeat.io.read import has_default_names
-from offbeat.kernel import kernel
-from offbeat.model.intake import Intake, instant, parse_time
+from offbeat.model.chunk import Chunk
+from offbeat.model.intake import Intake, parse_time
 from offbeat.model.learning import FEWEST_ROWS, Plan, runs_of
 from offbeat.model.model import Model, build_model, in_phase, with_policy
 from offbeat.model.samples import parse_samples
 from offbeat.model.tape import Tape
 from offbeat.model.update import Update
-from offbeat.model.watch import Chunk, Watch
+from offbeat.model.watch import Watch
 from offbeat.series import Floats, TimeSeries
 from offbeat.stored import Stored
 
@@ -87,18 +86,10 @@ class Stream(Stored, tag="stream"):
         """Take one row or many: numbers, a dict by channel name, a frame or a TimeSeries."""
         readings, stamps, invalid = parse_samples(values, times, self.plan)
         count, counts = len(readings), self.intake.counts
-        update = Update(
-            np.zeros(count),
-            np.zeros(count, bool),
-            [],
-            [],
-            np.empty(count),
-            np.empty(readings.shape),
-        )
-        if incomplete := _prepare(readings, update.thresholds, update.expected):
-            counts["missing"] += incomplete - invalid
+        chunk = Chunk(counts["samples"], readings, stamps)
+        if chunk.incomplete:
+            counts["missing"] += chunk.incomplete - invalid
             counts["invalid"] += invalid
-        chunk = Chunk(counts["samples"], stamps, _instants(stamps), update)
         done = 0
         while self.watch is None and done < count:
             done = self._gather(readings, chunk, done)
@@ -109,7 +100,7 @@ class Stream(Stored, tag="stream"):
                     rows.sources[rows.sources >= 0] += done
                 self.watch.take(rows, chunk)
         counts["samples"] += count
-        return update
+        return chunk.update
 
     def _gather(self, readings: Floats, chunk: Chunk, done: int) -> int:
         """Keep samples to learn from, and learn once there are enough. Returns the next one."""
@@ -183,25 +174,3 @@ def change_policy(stream: Stream, **choices: Any) -> None:
     stream.plan = stream.plan.with_policy(**choices)
     if stream.watch:
         stream.watch.runner.model = with_policy(stream.watch.runner.model, **choices)
-
-
-@kernel
-def _prepare(readings: Floats, thresholds: Floats, expected: Floats) -> int:
-    """Blank the answers and any infinite reading. Returns how many rows lack a value."""
-    incomplete = 0
-    for row in range(len(readings)):
-        thresholds[row], whole = np.nan, True
-        for channel in range(readings.shape[1]):
-            expected[row, channel] = np.nan
-            if not np.isfinite(readings[row, channel]):
-                readings[row, channel], whole = np.nan, False
-        incomplete += not whole
-    return incomplete
-
-
-def _instants(stamps: Any) -> Floats | None:
-    if stamps is None:
-        return None
-    if hasattr(stamps, "tz"):
-        return microseconds(stamps).astype(float)
-    return np.array([0 if s is None or s != s else instant(s) for s in stamps], float)

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -13,43 +11,26 @@ from offbeat.decide.gate import Gate
 from offbeat.decide.records import Records
 from offbeat.decide.threshold import Tail
 from offbeat.detectors.contract import Recording
-from offbeat.kernel import kernel
+from offbeat.model.chunk import Chunk
 from offbeat.model.findings import CONTEXT_ROWS
-from offbeat.model.incident import READINGS, SAMPLE, TIME, Incident, longest_delay
+from offbeat.model.incident import Incident, longest_delay
 from offbeat.model.intake import Rows
 from offbeat.model.memory import Memory, moved
 from offbeat.model.model import Model
+from offbeat.model.recent import SAMPLE, TIME, log_rows, no_rows
 from offbeat.model.runner import Heard, Runner
 from offbeat.model.tape import Tape
 from offbeat.model.update import Update
-from offbeat.series import Floats, Ints
+from offbeat.series import Floats
 from offbeat.stored import Stored
 
 _CALM = 0.6
 _ENOUGH_ROWS = 500
 _GAPS_TO_CLOSE = 3
-_LEAST_PATIENCE = 256
-
-
-def patience(model: Model) -> int:
-    """An event that lasts this many rows is the new normal."""
-    return model.panel.span + max(_LEAST_PATIENCE, model.panel.span)
 
 
 def _recent_rows(model: Model) -> int:
-    return patience(model) + longest_delay(model.panel) + CONTEXT_ROWS
-
-
-@dataclass(eq=False)
-class Chunk:
-    """One call to `update`: what came in, and the answer that is being filled in."""
-
-    first: int
-    """The number of its first sample."""
-    times: Sequence[Any] | None
-    instants: Floats | None
-    """The times in microseconds."""
-    update: Update
+    return model.panel.patience + longest_delay(model.panel) + CONTEXT_ROWS
 
 
 @dataclass(eq=False)
@@ -63,7 +44,7 @@ class Watch(Stored, tag="watch"):
 
     @classmethod
     def following(cls, model: Model) -> Watch:
-        recent = Tape(_recent_rows(model), np.zeros((0, READINGS + 2 * len(model.channels))))
+        recent = Tape(_recent_rows(model), no_rows(len(model.channels)))
         past = Recording(model.last_readings, model.last_positions)
         records = None
         if len(model.panel.members) > 1 and model.panel.plain_level is None:
@@ -104,19 +85,21 @@ class Watch(Stored, tag="watch"):
             self.runner = Runner.after(self.runner.model, None)
             if self.records:
                 self.records.interrupt()
-        done = 0
-        while done < len(rows.positions):
-            limit = patience(self.runner.model)
-            left = limit - self.incident.rows if self.incident else limit
-            size = min(left, self.memory.due)
-            whole = done == 0 and size >= len(rows.positions)
-            part = rows if whole else rows.part(slice(done, done + size))
-            self._score(part._replace(fresh=True) if rows.fresh and done == 0 else part, chunk)
-            done += size
-            if self.incident and self.incident.rows >= limit:
-                self._settle(chunk.update)
-            if self.memory.due <= 0:
-                self._refresh()
+        while len(rows.sources) > (size := self._rows_to_next_change()):
+            self._advance(rows.part(slice(size))._replace(fresh=rows.fresh), chunk)
+            rows = rows.part(slice(size, None))
+        self._advance(rows, chunk)
+
+    def _rows_to_next_change(self) -> int:
+        lasted = self.incident.rows if self.incident else 0
+        return max(min(self.runner.model.panel.patience - lasted, self.memory.due), 1)
+
+    def _advance(self, rows: Rows, chunk: Chunk) -> None:
+        self._score(rows, chunk)
+        if self.incident and self.incident.rows >= self.runner.model.panel.patience:
+            self._settle(chunk.update)
+        if self.memory.due <= 0:
+            self._refresh()
 
     def _score(self, rows: Rows, chunk: Chunk) -> None:
         readings, sources, count = rows.readings, rows.sources, len(rows.sources)
@@ -124,7 +107,7 @@ class Watch(Stored, tag="watch"):
         broken = self.records.broken(readings) if self.records else np.zeros(count, bool)
         self.memory.record(rows)
         table = self.recent.extend(count)
-        _log(readings, heard.expected, sources, chunk.first, heard.scores, table)
+        log_rows(readings, heard.expected, sources, chunk.first, heard.scores, table)
         if chunk.instants is not None:
             table[:, TIME] = chunk.instants[sources]
         row, sensitivity, thresholds = 0, self._sensitivity, np.empty(count)
@@ -136,9 +119,7 @@ class Watch(Stored, tag="watch"):
             if row < count:
                 self._attend(heard, row, thresholds[row], broken[row], int(sources[row]), chunk)
             row += 1
-        update = chunk.update
-        answers = update.scores, update.thresholds, update.expected
-        _answer(sources, heard.scores, thresholds, heard.expected, *answers)
+        chunk.answer(sources, heard.scores, thresholds, heard.expected)
 
     def _attend(
         self, heard: Heard, row: int, threshold: float, novel: bool, source: int, chunk: Chunk
@@ -150,7 +131,7 @@ class Watch(Stored, tag="watch"):
         alarming = score > threshold
         if self.incident and (
             self.incident.ends_before(model.panel, heard, row, self.threshold, alarming and novel)
-            or (alarming and self.incident.silent and self._turns(recent))
+            or (alarming and self.incident.silent and self.incident.turns(model, recent))
         ):
             self.close(recent[:-1], ahead + 1, chunk.update)
         incident = self.incident or Incident(
@@ -175,14 +156,6 @@ class Watch(Stored, tag="watch"):
                 chunk.update.events.append(event)
         elif incident.quiet > _GAPS_TO_CLOSE * model.panel.gap:
             self.close(recent, ahead, chunk.update)
-
-    def _turns(self, recent: Floats) -> bool:
-        """Whether the newest row goes the wanted way, by half as much as the silent event did."""
-        assert self.incident is not None
-        observed, expected = np.split(recent[-self.incident.rows - 1 :, READINGS:], 2, axis=1)
-        errors = (observed - expected)[:, np.argmax(self.incident.blame)]
-        large = abs(errors[-1]) > 0.5 * np.fmax.reduce(np.abs(errors))
-        return bool(large) and self.runner.model.plan.policy.wants(errors[-1])
 
     def close(self, recent: Floats, ahead: int, update: Update, fault: bool = True) -> None:
         """End the open event, if any. `ahead` rows are recorded but not yet judged."""
@@ -240,39 +213,3 @@ def _gate(model: Model) -> Gate:
     caution = max(1.0, _ENOUGH_ROWS / model.rows) ** 0.5
     alone = len(panel.members) == 1
     return Gate.start(replace(panel.tail), panel.plain_level, panel.gap, alone, caution)
-
-
-@kernel
-def _log(
-    readings: Floats, expected: Floats, sources: Ints, first: int, scores: Floats, table: Floats
-) -> None:
-    """Fill in the table of recent rows, and blank the score of each row without a reading."""
-    channels = readings.shape[1]
-    for row in range(len(sources)):
-        table[row, SAMPLE], seen = first + sources[row], False
-        for channel in range(channels):
-            table[row, READINGS + channel] = readings[row, channel]
-            table[row, READINGS + channels + channel] = expected[row, channel]
-            seen |= readings[row, channel] == readings[row, channel]
-        if not seen:
-            scores[row] = np.nan
-
-
-@kernel
-def _answer(
-    sources: Ints,
-    scores: Floats,
-    thresholds: Floats,
-    expected: Floats,
-    sample_scores: Floats,
-    sample_thresholds: Floats,
-    sample_expected: Floats,
-) -> None:
-    """Copy what was found for each grid row to its sample, if it has one."""
-    for row in range(len(sources)):
-        source = sources[row]
-        if source >= 0:
-            sample_scores[source] = scores[row] if scores[row] == scores[row] else 0.0
-            sample_thresholds[source] = thresholds[row]
-            for channel in range(expected.shape[1]):
-                sample_expected[source, channel] = expected[row, channel]

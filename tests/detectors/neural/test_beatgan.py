@@ -2,6 +2,7 @@ import json
 from functools import cache
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import offbeat
@@ -198,3 +199,17 @@ def test_the_command_lists_the_odd_beats_of_a_raw_record(cli, public_data):
     symbols = np.array(notes.symbol)
     assert flags[notes.sample[symbols == "V"]].mean() > 0.95
     assert flags[notes.sample[symbols == "N"]].mean() < 0.05
+
+
+@pytest.mark.parametrize("size", [1, 37, 5000])
+def test_a_stream_dates_an_event_by_its_beat_and_not_by_the_verdict(size):
+    values, marks = heart(20, odd=(9,), seed=1)
+    times = pd.date_range("2026-01-05", periods=len(values), freq="10ms")
+    stream = model().stream()
+    chunks = [slice(first, first + size) for first in range(0, len(values), size)]
+    (event,) = [e for rows in chunks for e in stream.update(values[rows], times[rows]).closed]
+    (found,) = model().detect(record(values)).events
+    assert marks[8] < event.first < marks[9] < event.last < marks[10]
+    assert (event.start, event.end) == (times[event.first], times[event.last])
+    assert (event.peak, event.observed) == (found.peak, found.observed)
+    assert event.expected == pytest.approx(found.expected, abs=0.05)
