@@ -7,7 +7,7 @@ import pandas as pd
 
 from benchmarks.hourly import hourly
 from benchmarks.public_data import tsb
-from offbeat.detectors.auto import Auto
+from offbeat.detectors.auto import parts_for
 from offbeat.detectors.contract import Method, Recording, Reference
 from offbeat.detectors.lti_linear import LinearLti
 from offbeat.detectors.phase_distance import PhaseDistance
@@ -43,7 +43,7 @@ def variants(case):
     whole = Recording(scaling.apply_afresh(readings)[0], np.arange(len(readings)))
     reference = Reference([Recording(whole.values[rows], whole.positions[rows])], rhythm)
     fits, evidence = {}, {}
-    for name, (detector, weight) in (Auto().parts(reference) | OTHERS).items():
+    for name, (detector, weight) in (parts_for(reference) | OTHERS).items():
         try:
             fit = fits[name] = detector.fit(reference)._replace(weight=weight)
         except UnsuitableError:

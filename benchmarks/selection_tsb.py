@@ -17,7 +17,7 @@ from benchmarks.public_data import RESULTS, tsb
 from offbeat.errors import UnsuitableError
 from offbeat.metrics import vus_buffer, vus_pr
 from offbeat.selection.choice import label
-from offbeat.selection.method import Select
+from offbeat.selection.method import Select, candidates
 from offbeat.selection.pool import DEFAULT_POOL
 
 PROGRESS = RESULTS / "selection_tsb.json"
@@ -28,14 +28,14 @@ WAYS = {
 }
 CANDIDATES = {
     label(choice.method) + "".join(f" {k}={v:g}w" for k, v in choice.windows.items()): choice
-    for choice in Select().candidates()
+    for choice in candidates(Select())
 }
 
 
 def measure(case, found):
     """Add the figures that `found` lacks."""
     buffer = vus_buffer(case.values)
-    offered = Select().candidates(case.train)
+    offered = candidates(Select(), case.train)
     for name, method in (WAYS | CANDIDATES).items():
         if name in found:
             continue

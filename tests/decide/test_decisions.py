@@ -114,9 +114,9 @@ def records_broken(values):
 
 
 def test_one_more_of_a_count_breaks_no_record(random):
-    values = (random.random(2000) < 0.05).astype(float)
+    values = (random.random(2000) < 0.2).astype(float)
     values[[1012, 1518]] = 2, 6
-    assert records_broken(values)[0] == 1518
+    assert {1012, 1518} & set(records_broken(values)) == {1518}
 
 
 def test_the_jump_across_a_hole_breaks_no_record(random):

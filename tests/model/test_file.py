@@ -1,6 +1,7 @@
 import io
 import json
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -99,3 +100,10 @@ def test_a_failed_save_leaves_the_old_file(saved, tmp_path, monkeypatch):
     with pytest.raises(offbeat.OffbeatError, match="No space"):
         from_bytes(saved).save(path)
     assert [file.read_bytes() for file in tmp_path.iterdir()] == [b"old"]
+
+
+def test_a_stream_whose_parts_disagree_on_the_channels_is_refused():
+    stream = offbeat.fit(np.random.default_rng(0).normal(size=(200, 2))).stream()
+    stream.plan = replace(stream.plan, channels=("one",))
+    with pytest.raises(offbeat.OffbeatError, match="impossible number of channels"):
+        from_bytes(to_bytes(stream))

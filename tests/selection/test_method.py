@@ -15,14 +15,14 @@ from offbeat.detectors.registry import BUILT_IN
 from offbeat.detectors.seasonal import Seasonal
 from offbeat.model.file import from_bytes, to_bytes
 from offbeat.selection import pool
-from offbeat.selection.method import Select, choose_method
+from offbeat.selection.method import Select, candidates, choose_method, decide
 from offbeat.selection.preparing import prepare
 from tests.selection.plant import hiss, reference_of, wave
 
 
 @cache
 def verdict():
-    return Select(("level", "forecast", "seasonal")).decide(reference_of(wave(rows=2400)))
+    return decide(Select(("level", "forecast", "seasonal")), reference_of(wave(rows=2400)))
 
 
 def test_a_method_that_knows_the_cycle_beats_one_that_does_not():
@@ -47,8 +47,8 @@ def test_of_two_equal_methods_the_cheaper_wins():
         def fit_members(self, reference):
             return NearestWindow().fit_members(reference)
 
-    found = Select((SlowTwin(), NearestWindow()), rounds=1, sight=False).decide(
-        reference_of(wave())
+    found = decide(
+        Select((SlowTwin(), NearestWindow()), rounds=1, sight=False), reference_of(wave())
     )
     assert found.standings[0].f1 == found.standings[1].f1
     assert found.choice.name == "nearest-window"
@@ -64,8 +64,8 @@ def test_labelled_events_count_above_injected_faults():
     method = Select((Level(), Seasonal(24), Flatline(4)), rounds=2, sight=False)
     prepared = prepare(offbeat.read(values), 0, events)
     assert np.isnan(prepared.reference.values[events]).all()
-    assert method.decide(prepared.reference).choice.name != "flatline"
-    found = method.decide(prepared.reference, [prepared])
+    assert decide(method, prepared.reference).choice.name != "flatline"
+    found = decide(method, prepared.reference, [prepared])
     assert (found.choice.name, found.standings[0].labelled_f1) == ("flatline", 1.0)
     assert "3 labelled events" in found.choice.reason
 
@@ -104,15 +104,15 @@ def test_a_choice_follows_the_rhythm_of_each_source():
 
 def test_every_search_can_be_built_and_neural_methods_join_only_on_request():
     neural = {entry.name for entry in BUILT_IN if entry.extra}
-    assert not neural & {choice.name for choice in Select().candidates()}
-    assert neural < {choice.name for choice in Select(neural=True).candidates()}
+    assert not neural & {choice.name for choice in candidates(Select())}
+    assert neural < {choice.name for choice in candidates(Select(neural=True))}
     names = tuple(entry.name for entry in BUILT_IN if entry.name != "select")
     reference = reference_of(wave())
-    assert {choice.built(reference).name for choice in Select(names).candidates()} == set(names)
+    assert {choice.built(reference).name for choice in candidates(Select(names))} == set(names)
 
 
 def test_the_thesis_injection_finds_its_doubled_maximum_only():
-    found = Select(("kde",), faults="thesis", sight=False).decide(reference_of(hiss() + 10))
+    found = decide(Select(("kde",), faults="thesis", sight=False), reference_of(hiss() + 10))
     assert (found.standings[0].faults, found.standings[0].recall) == (16, 0.5)
 
 
@@ -127,7 +127,7 @@ def test_data_too_short_for_trials_gets_a_method_and_the_reason():
     [
         (Select(("nope",)), "no method 'nope'"),
         (Select(("select",)), "its own pool"),
-        (Select(faults="odd"), "realistic or thesis"),
+        (Select(faults="odd"), "realistic, thesis"),
         (Select(rounds=0), "rounds"),
         (Select(("seasonal",)), "no period"),
     ],
@@ -138,9 +138,9 @@ def test_bad_settings(method, cause):
 
 
 def test_the_exact_search_sits_out_on_long_data_unless_asked_for():
-    assert "matrix-profile" in {choice.name for choice in Select().candidates(5000)}
-    assert "matrix-profile" not in {choice.name for choice in Select().candidates(50_000)}
-    assert Select(("matrix-profile",)).candidates(50_000)
+    assert "matrix-profile" in {choice.name for choice in candidates(Select(), 5000)}
+    assert "matrix-profile" not in {choice.name for choice in candidates(Select(), 50_000)}
+    assert candidates(Select(("matrix-profile",)), 50_000)
 
 
 def test_a_missing_row_does_not_split_a_labelled_event():

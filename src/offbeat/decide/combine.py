@@ -5,9 +5,9 @@ import numpy as np
 from offbeat.kernel import kernel
 from offbeat.series import Bools, Floats
 
-KNEE = 5.0
-BOOST_FROM = 4.0
-BOOST = 0.5
+_KNEE = 5.0
+_BOOST_FROM = 4.0
+_BOOST = 0.5
 _FLOOR = 1.0
 
 
@@ -44,10 +44,10 @@ def mean_of_loudest(votes: Floats, sharp: Bools, scores: Floats) -> None:
         for member in range(len(votes)):
             vote = votes[member, row]
             heard |= vote == vote
-            if sharp[member] and vote > BOOST_FROM:
-                boost = max(boost, BOOST * (vote - BOOST_FROM))
-            elif vote > KNEE:
-                vote = np.sqrt(vote * KNEE)
+            if sharp[member] and vote > _BOOST_FROM:
+                boost = max(boost, _BOOST * (vote - _BOOST_FROM))
+            elif vote > _KNEE:
+                vote = np.sqrt(vote * _KNEE)
             # Votes start from below zero so that calm rows keep their order.
             vote = vote + _FLOOR if vote > -_FLOOR else 0.0
             third = max(third, min(vote, second))

@@ -8,7 +8,7 @@ from offbeat.errors import OffbeatError
 from offbeat.series import Floats
 from offbeat.stored import Stored
 
-DIRECTIONS = ("both", "up", "down")
+_DIRECTIONS = ("both", "up", "down")
 _RISK = 5e-5
 _QUANTILE_RISK = 0.005
 _LEAST_ALONE = 4.0
@@ -29,9 +29,9 @@ class Policy(Stored, tag="policy"):
                 f"The sensitivity must be from 0.01 to 100, not {self.sensitivity!r}. "
                 "1 is the default, and a higher one reports more."
             )
-        if self.direction not in DIRECTIONS:
+        if self.direction not in _DIRECTIONS:
             raise OffbeatError(
-                f"There is no direction {self.direction!r}. Choose from: {', '.join(DIRECTIONS)}."
+                f"There is no direction {self.direction!r}. Choose from: {', '.join(_DIRECTIONS)}."
             )
         check_rule(self.rule)
 

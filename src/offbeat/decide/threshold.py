@@ -11,7 +11,7 @@ from offbeat.errors import OffbeatError
 from offbeat.series import Floats
 from offbeat.stored import Stored
 
-RULES = ("pot", "3-sigma", "quantile")
+_RULES = ("pot", "3-sigma", "quantile")
 MOST_PEAKS = 256
 # What the tail of calibrated scores is like on clean data, and how many peaks that belief is worth.
 _USUAL_SCALE = 0.3
@@ -49,7 +49,7 @@ class Tail(Stored, tag="tail"):
         self.excesses = np.append(self.excesses[1 - MOST_PEAKS :], peak - self.floor)
 
 
-def peaks_of(scores: Floats, apart: int) -> Floats:
+def _peaks_of(scores: Floats, apart: int) -> Floats:
     """The scores that are the highest within about `apart` rows, so that one burst counts once."""
     highs = np.maximum.reduceat(scores, np.arange(0, len(scores), apart))
     beside = np.concatenate(([-np.inf], highs, [-np.inf]))
@@ -59,7 +59,7 @@ def peaks_of(scores: Floats, apart: int) -> Floats:
 def learn_tail(scores: Floats, apart: int = 1) -> Tail:
     """The tail of calibrated `scores`, without the few peaks that stand clear of it."""
     scores = scores[np.isfinite(scores)]
-    peaks = peaks_of(scores, apart) if len(scores) else scores
+    peaks = _peaks_of(scores, apart) if len(scores) else scores
     ordered = np.sort(peaks)
     floor = max(ORDINARY_PEAK, float(ordered[-MOST_PEAKS - 1]) if len(peaks) > MOST_PEAKS else 0)
     excesses = peaks[peaks > floor] - floor
@@ -77,9 +77,9 @@ def _first_gap(excesses: Floats, most_faults: int) -> float:
 
 
 def check_rule(rule: str) -> None:
-    if rule not in RULES:
+    if rule not in _RULES:
         raise OffbeatError(
-            f"There is no threshold rule {rule!r}. Choose from: {', '.join(RULES)}. "
+            f"There is no threshold rule {rule!r}. Choose from: {', '.join(_RULES)}. "
             "To report more or less, set the sensitivity."
         )
 

@@ -16,6 +16,7 @@ from offbeat.detectors.contract import (
 )
 from offbeat.detectors.folds import cross_fit
 from offbeat.detectors.moving import start_mean, wire_mean
+from offbeat.detectors.setting_checks import flag_setting
 from offbeat.kernel import kernel
 from offbeat.series import Bools, Floats, Ints
 from offbeat.stored import require
@@ -41,7 +42,8 @@ class Forecast(Detector, tag="forecast"):
         span = window_setting("window", self.window, reference)
         wanted = min(24, max(1, reference.rows // 30)) if self.order is None else self.order
         order = window_setting("order", wanted, reference)
-        return cross_fit(partial(_learn, span, order, self.calm), reference, folds=2)
+        calm = flag_setting("calm", self.calm)
+        return cross_fit(partial(_learn, span, order, calm), reference, folds=2)
 
 
 def _learn(span: int, order: int, calm: bool, reference: Reference) -> "ForecastScorer":

@@ -16,7 +16,7 @@ from offbeat.detectors.contract import (
     window_setting,
 )
 from offbeat.detectors.lanes import LANES
-from offbeat.detectors.setting_checks import choice_setting
+from offbeat.detectors.setting_checks import choice_setting, flag_setting
 from offbeat.detectors.window_search import (
     CENTRED,
     POINTS,
@@ -73,7 +73,7 @@ class NearestWindow(Detector, tag="nearest-window"):
             np.where(np.isnan(reference.values).mean(axis=0) > 0.01, 0.5, 0.0),
             whole_setting("neighbours", self.neighbours),
         )
-        if self.relative:
+        if flag_setting("relative", self.relative):
             for library, norms in zip(scorer.libraries, scorer.norms, strict=True):
                 norms[:] = _local_spacing(library)
         if self.form != "raw":  # When a switch flips at random, its shapes mean nothing.

@@ -16,7 +16,8 @@ from offbeat.detectors.contract import (
 )
 from offbeat.detectors.folds import cross_fit
 from offbeat.detectors.moving import start_mean, wire_mean
-from offbeat.errors import OffbeatError, UnsuitableError
+from offbeat.detectors.setting_checks import number_setting
+from offbeat.errors import UnsuitableError
 from offbeat.rhythm.profile import Profile, learn_profile
 from offbeat.series import Floats, Ints
 
@@ -36,9 +37,7 @@ class Seasonal(Detector, tag="seasonal"):
         span = window_setting("window", self.window, reference)
         periods = reference.rhythm.steady or reference.rhythm.periods[:1]
         if self.period is not None:
-            if not 2 <= self.period <= reference.rows / 2:
-                raise OffbeatError(f"The period must be from 2 to {reference.rows // 2:,} rows.")
-            periods = (float(self.period),)
+            periods = (number_setting("period", self.period, 2, reference.rows // 2),)
         if not periods:
             raise UnsuitableError(
                 "The method 'seasonal' found no period in this data. "

@@ -33,6 +33,12 @@ def choice_setting(name: str, value: str, choices: Collection[str]) -> None:
         raise OffbeatError(f"The setting {name} must be one of {', '.join(choices)}: {value!r}.")
 
 
+def flag_setting(name: str, value: bool) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise OffbeatError(f"The setting {name} must be true or false: {value!r}.")
+    return bool(value)
+
+
 def rate_setting(value: float) -> float:
     if not (is_number(value) and 0 < value <= 1):
         raise OffbeatError(f"The setting learning_rate must be above 0, and 1 at most: {value!r}.")

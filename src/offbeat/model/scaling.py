@@ -144,7 +144,7 @@ def _follow(
         state[0, channel], state[1, channel] = level, last
 
 
-def fixed_scaling(readings: Floats) -> Scaling:
+def _fixed_scaling(readings: Floats) -> Scaling:
     """Centre on the median, and scale by a spread that a few faults do not inflate."""
     readings = readings[:: 1 + len(readings) // _MOST_ROWS]
     centre = column_quantile(readings, 0.5, empty=0.0)
@@ -206,7 +206,7 @@ def _drift(readings: Floats, cycle: int) -> tuple[Bools, Floats]:
 def learn_scaling(runs: Sequence[Floats], rhythm: Rhythm) -> Scaling:
     """Find which channels count or drift."""
     readings = np.concatenate(runs)
-    fixed = fixed_scaling(readings)
+    fixed = _fixed_scaling(readings)
     fixed.centre[np.isnan(readings).all(axis=0)] = np.nan
     del readings
     longest = max(runs, key=len)
@@ -226,6 +226,6 @@ def learn_scaling(runs: Sequence[Floats], rhythm: Rhythm) -> Scaling:
     slope[pull == 1] = column_quantile(np.diff(longest, axis=0), 0.5, 0.0)[pull == 1]
     following = replace(fixed, slope=slope, pull=pull, cycle=cycle)
     left = [run - following.apply_afresh(run)[1] for run in runs]
-    rest = fixed_scaling(np.concatenate(left))
+    rest = _fixed_scaling(np.concatenate(left))
     spread = np.where(pull > 0, np.maximum(rest.spread, 1e-6 * fixed.spread), fixed.spread)
     return replace(following, spread=spread, sparse=np.where(pull > 0, rest.sparse, fixed.sparse))

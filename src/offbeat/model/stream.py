@@ -26,7 +26,7 @@ from offbeat.model.tape import Tape
 from offbeat.model.update import Update
 from offbeat.model.watch import Watch
 from offbeat.series import Floats, TimeSeries
-from offbeat.stored import Stored
+from offbeat.stored import Stored, require
 
 _MOST_LEARNING_ROWS = 16384
 
@@ -67,6 +67,10 @@ class Stream(Stored, tag="stream"):
         rows = whole_setting("rows", rows, FEWEST_ROWS)
         early = Tape(max(rows, _MOST_LEARNING_ROWS), np.zeros((0, 1 + len(names))))
         return cls(plan, Intake(odd_steps=None), early=early, wanted=rows)
+
+    def check(self) -> None:
+        model = self.model
+        require(not model or len(model.channels) == len(self.plan.channels), "number of channels")
 
     @property
     def model(self) -> Model | None:

@@ -22,7 +22,7 @@ from offbeat.model.runner import Heard, Runner
 from offbeat.model.tape import Tape
 from offbeat.model.update import Update
 from offbeat.series import Floats
-from offbeat.stored import Stored
+from offbeat.stored import Stored, require
 
 _CALM = 0.6
 _ENOUGH_ROWS = 500
@@ -51,6 +51,11 @@ class Watch(Stored, tag="watch"):
             records = Records.start(model.scaling.centre, model.scaling.spread)
             records.broken(model.last_readings)
         return cls(Runner.after(model, past), _gate(model), Memory.of(model), recent, records)
+
+    def check(self) -> None:
+        channels = len(self.runner.model.channels)
+        require(self.recent.buffer.shape[1] == no_rows(channels).shape[1], "history")
+        require(not self.records or len(self.records.centre) == channels, "record")
 
     @property
     def threshold(self) -> float:

@@ -18,7 +18,7 @@ from offbeat.selection.choice import Choice
 from offbeat.selection.features import describe
 from offbeat.selection.intersection import runs
 from offbeat.selection.journal import digest
-from offbeat.selection.method import Select
+from offbeat.selection.method import Select, decide
 from offbeat.selection.preparing import prepare, without_events
 from offbeat.selection.verdict import Verdict
 from offbeat.series import Bools, Floats, TimeSeries
@@ -83,7 +83,7 @@ class Jobs:
         """Trials on the first source. The labelled events of all of them count."""
         read_in = map(self._read, sources)
         prepared = [prepare(series, self.seed, events) for series, _, events in read_in]
-        verdict = self.select.decide(prepared[0].reference, [p for p in prepared if p.labelled])
+        verdict = decide(self.select, prepared[0].reference, [p for p in prepared if p.labelled])
         return replace(verdict, representative=sources[0].name)
 
     def fit(self, order: tuple[Input, Choice]) -> tuple[str, bytes]:

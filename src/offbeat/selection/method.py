@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from offbeat.detectors.contract import Fit, Method, Reference, whole_setting
+from offbeat.detectors.setting_checks import choice_setting, flag_setting
 from offbeat.errors import OffbeatError
 from offbeat.io.read import read
 from offbeat.selection import pool as pools
@@ -32,22 +33,26 @@ class Select(Method, tag="select"):
     rounds: int = 8
     sight: bool = True
 
-    def candidates(self, values: int = 0) -> list[Choice]:
-        """Everything to try on so many `values`. It refuses settings that make no sense."""
-        whole_setting("rounds", self.rounds)
-        if self.faults not in FAULT_SETS:
-            raise OffbeatError(f"There are no {self.faults!r} faults. Choose realistic or thesis.")
-        pool = [self.pool] if isinstance(self.pool, str) else self.pool
-        return pools.candidates(pool, self.neural, values)
-
-    def decide(self, reference: Reference, labelled: Sequence[Prepared] = ()) -> Verdict:
-        candidates = self.candidates(reference.rows * reference.channels)
-        return choose(reference, candidates, self.faults, self.rounds, self.sight, labelled)
-
     def fit_members(self, reference: Reference) -> list[tuple[str, Fit]]:
-        return self.decide(reference).choice.fit_members(reference)
+        return decide(self, reference).choice.fit_members(reference)
+
+
+def candidates(select: Select, values: int = 0) -> list[Choice]:
+    """Everything to try on so many `values`. It refuses settings that make no sense."""
+    whole_setting("rounds", select.rounds)
+    flag_setting("sight", select.sight)
+    choice_setting("faults", select.faults, FAULT_SETS)
+    pool = [select.pool] if isinstance(select.pool, str) else select.pool
+    if not isinstance(pool, Sequence):
+        raise OffbeatError(f"The setting pool must be a list of methods: {pool!r}.")
+    return pools.candidates(pool, flag_setting("neural", select.neural), values)
+
+
+def decide(select: Select, reference: Reference, labelled: Sequence[Prepared] = ()) -> Verdict:
+    choices = candidates(select, reference.rows * reference.channels)
+    return choose(reference, choices, select.faults, select.rounds, select.sight, labelled)
 
 
 def choose_method(data: Any, seed: int = 0) -> Choice:
     """The method that suits `data` best, ready to be fitted to it or to sources like it."""
-    return Select(sight=False).decide(prepare(read(data), seed).reference).choice
+    return decide(Select(sight=False), prepare(read(data), seed).reference).choice

@@ -20,7 +20,7 @@ from offbeat.selection.fleet import INDEX, REPORT, Fleet, Source, load_fleet, mo
 from offbeat.selection.groups import check_grouping, find_groups
 from offbeat.selection.jobs import Description, Input, Jobs, as_input
 from offbeat.selection.journal import Journal, digest
-from offbeat.selection.method import Select
+from offbeat.selection.method import Select, candidates
 from offbeat.selection.outcome import Selection, outcome_of
 from offbeat.selection.sources import name_sources
 from offbeat.selection.spread import open_workers
@@ -56,7 +56,7 @@ def select(
     A source that fails is listed in the result's `failed`, and does not stop the others.
     """
     method = Select((pool,) if isinstance(pool, str | Method) else tuple(pool), neural, faults)
-    method.candidates()
+    candidates(method)
     check_grouping(grouping, group_threshold)
     jobs = Jobs(method, labels, dict(sorted(reading.items())), whole_setting("seed", seed, 0))
     folder = Path(folder)

@@ -19,6 +19,7 @@ from offbeat.detectors.neural.beatgan_windows import fit_windows
 from offbeat.detectors.setting_checks import (
     bounded_setting,
     choice_setting,
+    flag_setting,
     number_setting,
     rate_setting,
 )
@@ -152,8 +153,7 @@ class BeatGan(Detector, tag="beatgan"):
             number_setting("adversarial", self.adversarial, 0, _MOST_ADVERSARIAL)
         if self.learning_rate is not None:
             rate_setting(self.learning_rate)
-        if not isinstance(self.screen, bool | np.bool_):
-            raise OffbeatError(f"The setting screen must be true or false: {self.screen!r}.")
+        flag_setting("screen", self.screen)
 
 
 @dataclass(frozen=True)
