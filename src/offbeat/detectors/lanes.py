@@ -16,7 +16,9 @@ LANES = 64
 TOGETHER = 4
 """Queries that share each load of the references."""
 _WIDTH = 32
-_FLOATS, _INTS = ir.VectorType(ir.FloatType(), _WIDTH), ir.VectorType(ir.IntType(32), _WIDTH)
+_FLOATS, _INTS, _SHORTS = (
+    ir.VectorType(kind, _WIDTH) for kind in (ir.FloatType(), ir.IntType(32), ir.IntType(16))
+)
 
 
 def _repeated(builder: Any, value: Any) -> Any:
@@ -27,7 +29,7 @@ def _repeated(builder: Any, value: Any) -> Any:
 
 
 def _generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-    table, squares, queries, bests, layers = (
+    table, scales, squares, queries, bests, layers = (
         context.make_array(kind)(context, builder, value)
         for kind, value in zip(signature.args, arguments, strict=True)
     )
@@ -47,34 +49,39 @@ def _generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Non
         cgutils.for_range(builder, whole(LANES // _WIDTH)) as group,
     ):
         for total in sums:
-            builder.store(builder.load(lanes_of(squares, layer.index), align=4), total)
+            builder.store(_FLOATS(None), total)
         with cgutils.for_range(builder, points) as point:
-            row = builder.load(lanes_of(table, place(layer.index, points, point.index)), align=4)
+            codes = lanes_of(table, place(layer.index, points, point.index), _SHORTS)
+            row = builder.sitofp(builder.load(codes, align=2), _FLOATS)
             for query, total in enumerate(sums):
                 at = builder.gep(queries.data, [place(whole(query), points, point.index)])
                 product = builder.fmul(
                     row, _repeated(builder, builder.load(at)), flags=["contract"]
                 )
                 builder.store(builder.fadd(builder.load(total), product, flags=["contract"]), total)
+        scale = builder.load(lanes_of(scales, layer.index), align=4)
+        square = builder.load(lanes_of(squares, layer.index), align=4)
         number = _repeated(builder, builder.trunc(layer.index, ir.IntType(32)))
         for query, total in enumerate(sums):
             best, where = lanes_of(bests, whole(query)), lanes_of(layers, whole(query), _INTS)
-            new, old = builder.load(total), builder.load(best, align=4)
+            new = builder.fadd(builder.fmul(builder.load(total), scale), square)
+            old = builder.load(best, align=4)
             lower = builder.fcmp_ordered("<", new, old)
             builder.store(builder.select(lower, new, old), best, align=4)
             builder.store(builder.select(lower, number, builder.load(where, align=4)), where, 4)
 
 
 def _lowest_in_lanes(
-    _: Any, table: Any, squares: Any, queries: Any, bests: Any, layers: Any
+    _: Any, table: Any, scales: Any, squares: Any, queries: Any, bests: Any, layers: Any
 ) -> tuple[Any, Any] | None:
     """For the first TOGETHER queries and each lane, lower `bests` and note the layer that did it.
 
-    The candidate of a layer is `squares[layer, lane] + queries[query] @ table[layer, :, lane]`.
+    A layer's candidate is `queries[query] @ table[layer, :, lane]`, times its entry in `scales`,
+    plus that in `squares`.
     """
     rows = types.float32[:, ::1]
-    wanted = types.float32[:, :, ::1], rows, rows, rows, types.int32[:, ::1]
-    if (table, squares, queries, bests, layers) != wanted:
+    wanted = types.int16[:, :, ::1], rows, rows, rows, rows, types.int32[:, ::1]
+    if (table, scales, squares, queries, bests, layers) != wanted:
         return None
     return types.void(*wanted), _generate
 

@@ -22,6 +22,7 @@ from offbeat.detectors.window_search import (
     POINTS,
     RAW,
     Library,
+    pack,
     scan,
     search,
     shrink,
@@ -90,7 +91,7 @@ class NearestWindow(Detector, tag="nearest-window"):
 def _local_spacing(library: Library) -> Floats:
     """How far each reference lies from its own neighbours, against how far most do."""
     found = np.empty((len(library.ends), 2))
-    windows = library.table.transpose(2, 0, 1).reshape(len(found), -1)
+    windows = (library.table * library.scales[:, None]).transpose(2, 0, 1).reshape(len(found), -1)
     search(np.ascontiguousarray(windows), library.ends, library, found)
     known = found[np.isfinite(found[:, 0]), 0]
     usual, high = np.quantile(known, (0.5, 0.97)) if len(known) else (0.0, 0.0)
@@ -151,10 +152,8 @@ class NearestWindowScorer(WiredScorer, tag="nearest-window.scorer"):
             filled = _bridged(column, known, self.span // 4) if holes and len(known) else column
             windows = np.empty((len(self.ends), width), np.float32)
             shrink(filled, self.ends, self.span, floor, holes, windows)
-            table = np.ascontiguousarray(windows.reshape(LANES, -1, width).transpose(1, 2, 0))
             settings = self.span, self._stride, floor, holes, self.neighbours, apart
-            squares = np.einsum("ijk,ijk->ik", table, table)
-            libraries.append(Library(table, squares, filled, self.ends, norms, *settings))
+            libraries.append(Library(*pack(windows), filled, self.ends, norms, *settings))
         return libraries
 
     def start(self) -> State:

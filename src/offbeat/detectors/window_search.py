@@ -5,13 +5,16 @@ data. The search keeps the best match in each lane, which vectorises, and then t
 lanes that do not touch, so that the neighbours are separate occurrences.
 """
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from offbeat.detectors.lanes import LANES, TOGETHER, lowest_in_lanes
 from offbeat.kernel import kernel
 from offbeat.series import Floats, Ints, Singles
+
+Shorts: TypeAlias = NDArray[np.int16]
 
 POINTS = 16
 RAW, CENTRED = -2.0, -1.0
@@ -22,9 +25,11 @@ _FAR = np.float32(1e30)
 class Library(NamedTuple):
     """The reference windows of one channel."""
 
-    table: Singles
+    table: Shorts
+    """Each point as a multiple of its window's scale. That halves a model's memory."""
+    scales: Singles
     squares: Singles
-    """Layers x LANES: each window's sum of squares."""
+    """Both layers x LANES. A window with holes has NaN for its sum of squares."""
     column: Floats
     """The training data."""
     ends: Ints
@@ -79,6 +84,15 @@ def shrink(column: Floats, ends: Ints, span: int, floor: float, holes: float, ou
             out[window, point] = (means[point] - centre) * scale if point < points else 0.0
 
 
+def pack(windows: Singles) -> tuple[Shorts, Singles, Singles]:
+    """A library's table, scales and squares, from its windows, lane after lane."""
+    points = np.ascontiguousarray(windows.reshape(LANES, -1, windows.shape[1]).transpose(1, 2, 0))
+    scales = np.maximum(np.abs(points).max(axis=1), np.float32(1e-20)) / np.float32(32767)
+    codes = np.rint(points / scales[:, None])
+    squares = np.einsum("ijk,ijk->ik", codes, codes) * scales * scales
+    return np.where(codes == codes, codes, 0).astype(np.int16), scales, squares
+
+
 @kernel
 def search(queries: Singles, places: Ints, library: Library, found: Floats) -> None:
     """Write each query's mean distance to its neighbours, and the nearest one's end, to `found`.
@@ -99,13 +113,13 @@ def search(queries: Singles, places: Ints, library: Library, found: Floats) -> N
                 pulls[seat, point] = -2 * value if value == value else 0
             for lane in range(LANES):
                 bests[seat, lane] = _FAR
-        lowest_in_lanes(table, library.squares, pulls, bests, layers)
+        lowest_in_lanes(table, library.scales, library.squares, pulls, bests, layers)
         for seat in range(min(TOGETHER, len(queries) - first)):
             query, best, known = first + seat, bests[seat], min(width, library.span)
             for point in range(width):
                 known -= queries[query, point] != queries[query, point]
             if 0 < known < min(width, library.span):
-                _lowest_with_holes(table, queries[query], best, layers[seat])
+                _lowest_with_holes(library, queries[query], best, layers[seat])
             for lane in range(LANES if places[query] >= 0 else 0):
                 after = ends[lane * depth + depth - 1] > places[query] - library.span
                 if after and ends[lane * depth] < places[query] + library.span:
@@ -122,8 +136,9 @@ def search(queries: Singles, places: Ints, library: Library, found: Floats) -> N
                     break
                 # The short form loses digits, so the chosen window is measured again in full.
                 layer, square = layers[seat, nearest], 0.0
+                scale = library.scales[layer, nearest]
                 for point in range(width):
-                    gap = queries[query, point] - table[layer, point, nearest]
+                    gap = queries[query, point] - scale * np.float32(table[layer, point, nearest])
                     square += gap * gap if gap == gap else 0.0
                 end = end if taken else ends[nearest * depth + layer]
                 distance += np.sqrt(square / known) / library.norms[nearest * depth + layer]
@@ -135,19 +150,19 @@ def search(queries: Singles, places: Ints, library: Library, found: Floats) -> N
 
 
 @kernel
-def _lowest_with_holes(table: Singles, query: Singles, bests: Singles, layers: np.ndarray) -> None:
+def _lowest_with_holes(
+    library: Library, query: Singles, bests: Singles, layers: np.ndarray
+) -> None:
     """Each lane's least squared distance over the points that the query knows, and its layer."""
-    sums = np.empty(LANES, np.float32)
+    table, scales, sums = library.table, library.scales, np.empty(LANES, np.float32)
     for lane in range(LANES):
         bests[lane] = _FAR
     for layer in range(len(table)):
         for lane in range(LANES):
-            sums[lane] = 0
+            sums[lane] = np.float32(0) * library.squares[layer, lane]
         for point in range(len(query)):
-            known = query[point] == query[point]
-            value, weight = query[point] if known else np.float32(0), np.float32(known)
-            for lane in range(LANES):
-                gap = value - weight * table[layer, point, lane]
+            for lane in range(LANES if query[point] == query[point] else 0):
+                gap = query[point] - scales[layer, lane] * np.float32(table[layer, point, lane])
                 sums[lane] += gap * gap
         for lane in range(LANES):
             if sums[lane] < bests[lane]:
