@@ -4,7 +4,7 @@ from scipy.stats import genpareto
 
 from offbeat.decide.calibration import calibrate
 from offbeat.decide.combine import combine, spread_back
-from offbeat.decide.explain import number_pair
+from offbeat.decide.explain import Scene, explain, number_pair
 from offbeat.decide.gate import Gate
 from offbeat.decide.pareto import fit_pareto, pareto_excess
 from offbeat.decide.records import DISTANCE_ROWS, NEAREST_LAG, Records
@@ -171,3 +171,15 @@ def test_a_following_baseline_against_its_definition(random):
 )
 def test_numbers_show_how_they_differ(numbers, shown):
     assert number_pair(*numbers) == shown
+
+
+def test_an_events_peak_lies_within_it(random):
+    for _ in range(500):
+        rows = random.integers(1, 120)
+        observed = random.normal(size=(64 + rows, 1))
+        observed[64:] += random.choice([0, 1, 3, -3])
+        spikes = 64 + random.integers(rows, size=random.integers(4))
+        observed[spikes, 0] += random.choice([12, 20, 40, -40], len(spikes))
+        scene = Scene(observed, np.zeros(observed.shape), 64, np.ones(1), {"level": 9.0})
+        said = explain(scene, ["value"], {})
+        assert 0 <= said.first <= said.peak <= said.last < rows

@@ -136,10 +136,9 @@ def _classify(
     large = rows[size >= 0.5 * size[top]]
     if large[-1] - large[0] < 4 and (len(rows) < 12 or np.median(size) < 0.3 * size[top]):
         notable = rows[size > max(0.25 * size[top], 6 * noise)]
-        if len(notable) <= 5:
-            first, last = int(min([large[0], *notable])), int(max([large[-1], *notable]))
-        if last - first < _LONGEST_SPIKE:
-            return ("spike" if residual[top] > 0 else "dip"), first, last, peak
+        edges = [large[0], large[-1], *notable] if len(notable) <= 5 else [first, last]
+        if max(edges) - min(edges) < _LONGEST_SPIKE:
+            return ("spike" if residual[top] > 0 else "dip"), int(min(edges)), int(max(edges)), peak
     if related and loudest == "pca":
         return "broken relation", first, last, peak
     if abs(residual.mean()) > 0.75 * size.mean():
