@@ -14,4 +14,4 @@ def test_the_wheel_holds_the_whole_package_and_the_command(tmp_path):
         points = wheel.read(next(name for name in names if name.endswith("entry_points.txt")))
     sources = [path for path in (ROOT / "src").rglob("*.*") if "__pycache__" not in path.parts]
     assert {path.relative_to(ROOT / "src").as_posix() for path in sources} <= names
-    assert b"offbeat = offbeat.cli.main:main" in points
+    assert b"offbeat = offbeat.cli.main:launch" in points

@@ -1,6 +1,6 @@
 """`python -m offbeat` is the `offbeat` command."""
 
-from offbeat.cli.main import main
+from offbeat.cli.main import launch
 
 if __name__ == "__main__":
-    main()
+    launch()

@@ -1,5 +1,7 @@
 """The `offbeat` command: its subcommands, and how it ends."""
 
+import atexit
+import gc
 import os
 import sys
 from importlib import import_module
@@ -54,6 +56,14 @@ def _options(
     ),
 ) -> None:
     """Find and explain anomalies in time series, with no labels and no settings."""
+
+
+def launch() -> None:
+    """`main` as a process of its own."""
+    # Nearly all objects come from imports and last to the end, so looking for garbage is waste.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    main()
 
 
 def main(arguments: list[str] | None = None) -> None:
