@@ -15,7 +15,8 @@ from numba.extending import intrinsic
 LANES = 64
 TOGETHER = 4
 """Queries that share each load of the references."""
-_WIDTH = 32
+_WIDTH = 16
+"""Lanes at a time. With more, the sums would not fit in AVX2's registers."""
 _FLOATS, _INTS, _SHORTS = (
     ir.VectorType(kind, _WIDTH) for kind in (ir.FloatType(), ir.IntType(32), ir.IntType(16))
 )
