@@ -16,7 +16,7 @@ from offbeat.stored import Stored
 _POSITION, _FRESH, _FAULT, _READINGS = range(4)
 _MOST_FAULTS = 12
 """When more than this are in memory, they are how the source behaves, and are learned."""
-_GROWTH = 1.5
+_YOUNG_GROWTH, _LATER_GROWTH = 1.5, 2.1
 _YOUNG = 2000
 _LAPS_BETWEEN_REFITS = 16
 
@@ -62,9 +62,8 @@ class Memory(Stored, tag="memory"):
     def schedule(self, model: Model) -> None:
         """Learn again as the memory grows, sooner while young, and seldom once it is full."""
         keep = self.tape.keep = max(self.tape.keep, history_rows(model.panel, len(model.channels)))
-        wanted = min((_GROWTH if model.rows < _YOUNG else 2.1) * model.rows, keep) - len(
-            self.tape.rows
-        )
+        growth = _YOUNG_GROWTH if model.rows < _YOUNG else _LATER_GROWTH
+        wanted = min(growth * model.rows, keep) - len(self.tape.rows)
         if wanted < 32:
             wanted = _LAPS_BETWEEN_REFITS * keep if len(self.tape.rows) > 0.9 * keep else 64
         # Streams that began together, with other seeds, should not all stop to learn together.

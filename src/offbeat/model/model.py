@@ -132,9 +132,9 @@ def with_policy(model: Model, **choices: Any) -> Model:
     return replace(model, plan=model.plan.with_policy(**choices))
 
 
-def history_rows(panel: Panel | None, channels: int) -> int:
+def history_rows(panel: Panel, channels: int) -> int:
     """How many rows a stream keeps, to learn from again."""
-    longest = max((panel.span, *panel.rhythm.periods)) if panel else 0
+    longest = max((panel.span, *panel.rhythm.periods))
     return int(max(min(8192, (1 << 17) // channels), 1024, min(4 * longest, 1 << 17)))
 
 
