@@ -18,7 +18,9 @@ SETTINGS = [(name, field.name) for name in METHODS for field in fields(method_cl
 @pytest.mark.parametrize(("name", "setting"), SETTINGS)
 def test_every_setting_is_named_when_it_is_impossible(name, setting):
     for value in ("seven", -1, np.nan, np.inf, ["seven"]):
-        with pytest.raises(offbeat.OffbeatError, match=f"{setting}|no method 'seven'"):
+        unknown_method = setting == "pool" and "seven" in str(value)
+        named = "no method 'seven'" if unknown_method else setting
+        with pytest.raises(offbeat.OffbeatError, match=named):
             offbeat.fit(VALUES, method_class(name)(**{setting: value}))
 
 
