@@ -17,7 +17,7 @@ from river import anomaly, preprocessing  # noqa: E402
 
 import offbeat  # noqa: E402
 from benchmarks.public_data import DATA  # noqa: E402
-from offbeat.detectors.diagonals import matrix_profile  # noqa: E402
+from offbeat.detectors.matrix_profile.diagonals import matrix_profile  # noqa: E402
 from offbeat.synthetic.signals import seasonal  # noqa: E402
 
 TAXI = str(DATA / "nab" / "realKnownCause" / "nyc_taxi.csv")

@@ -15,6 +15,6 @@ with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
     browser = playwright.chromium.launch(executable_path=chromium_path())
     page = browser.new_page(viewport={"width": 1200, "height": 800}, device_scale_factor=1.5)
     page.goto(report.as_uri())
-    panel = page.locator("#detail").bounding_box()
-    clip = {"x": 0, "y": 0, "width": 1200, "height": panel["y"] + panel["height"] + 13}
+    ensemble = page.locator("#detail").bounding_box()
+    clip = {"x": 0, "y": 0, "width": 1200, "height": ensemble["y"] + ensemble["height"] + 13}
     page.screenshot(path=Path(__file__).with_name("report.png"), full_page=True, clip=clip)

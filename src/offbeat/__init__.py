@@ -3,18 +3,19 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from offbeat.release import VERSION as __version__  # noqa: F401, N811
+
 if TYPE_CHECKING:
-    from offbeat.decide.event import Event
+    from offbeat.api.functions import detect, fit, load
+    from offbeat.api.model import Model, Stream
+    from offbeat.api.rating import rate
+    from offbeat.api.result import Result
     from offbeat.errors import OffbeatError
+    from offbeat.events.event import Event
     from offbeat.io.read import read
-    from offbeat.model.api import detect, fit, load
-    from offbeat.model.model import Model
-    from offbeat.model.rating import rate
-    from offbeat.model.result import Result
-    from offbeat.model.stream import Stream
-    from offbeat.model.update import Update
-    from offbeat.selection.run import select
+    from offbeat.selection.fleet.run import select
     from offbeat.series import TimeSeries
+    from offbeat.streaming.update import Update
 
 __all__ = [
     "Event",
@@ -34,25 +35,23 @@ __all__ = [
 
 # Each name is imported on first use, which keeps `import offbeat` and `offbeat --help` quick.
 _HOMES = {
-    "Event": "decide.event",
-    "Model": "model.model",
+    "Event": "events.event",
+    "Model": "api.model",
     "OffbeatError": "errors",
-    "Result": "model.result",
-    "Stream": "model.stream",
+    "Result": "api.result",
+    "Stream": "api.model",
     "TimeSeries": "series",
-    "Update": "model.update",
-    "detect": "model.api",
-    "fit": "model.api",
-    "load": "model.api",
-    "rate": "model.rating",
+    "Update": "streaming.update",
+    "detect": "api.functions",
+    "fit": "api.functions",
+    "load": "api.functions",
+    "rate": "api.rating",
     "read": "io.read",
-    "select": "selection.run",
+    "select": "selection.fleet.run",
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name == "__version__":
-        return import_module("importlib.metadata").version("offbeat")
     if name not in _HOMES:
         raise AttributeError(f"module 'offbeat' has no attribute {name!r}")
     return getattr(import_module(f"offbeat.{_HOMES[name]}"), name)

@@ -25,6 +25,13 @@ class Stored:
     def __init_subclass__(cls, tag: str | None = None, **options: Any) -> None:
         super().__init_subclass__(**options)
         if tag is not None:
+            known = STORED_TYPES.get(tag, cls)
+            # The same class may be defined again, as when a notebook's cell is run twice.
+            if (known.__module__, known.__qualname__) != (cls.__module__, cls.__qualname__):
+                raise OffbeatError(
+                    f"The tag {tag!r} of {cls.__qualname__} already names {known.__qualname__} in "
+                    f"{known.__module__}. Give each stored class a tag of its own."
+                )
             cls.tag = tag
             STORED_TYPES[tag] = cls
 

@@ -12,7 +12,7 @@ from contextlib import closing
 import psutil
 import pytest
 
-from benchmarks.monitor_rig import Monitor, wait_for
+from benchmarks.monitor.rig import Monitor, wait_for
 from tests.monitor.conftest import certificate, program  # noqa: F401
 from tests.monitor.rig import START, Web, mute_port, wave, write_history
 

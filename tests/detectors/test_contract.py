@@ -9,7 +9,7 @@ import pytest
 
 import offbeat
 from offbeat.detectors.registry import entries, method_class
-from offbeat.model.file import from_bytes, to_bytes
+from offbeat.persistence.archive import from_bytes, to_bytes
 from offbeat.synthetic.signals import seasonal
 
 pytestmark = pytest.mark.parametrize("name", [entry.name for entry in entries()])
@@ -140,7 +140,7 @@ def test_a_scorer_carries_a_bounded_state(name):
 
     model = fitted(name)
     values, _ = model.scaling.apply(signal(name)[:TRAIN], model.scaling.start())
-    for member in model.panel.members:
+    for member in model.ensemble.members:
         state, sizes = member.scorer.start(), []
         for lap in range(4):
             member.scorer.score(values, lap * TRAIN + np.arange(TRAIN), state)

@@ -7,19 +7,19 @@ import pytest
 from numpy.lib.stride_tricks import sliding_window_view
 from sklearn.neighbors import KernelDensity
 
-from offbeat.detectors.circuit import Circuit
+from offbeat.detectors.call_plan import CallPlan
 from offbeat.detectors.contract import Recording, Reference
-from offbeat.detectors.flatline import Flatline
-from offbeat.detectors.forecast import Forecast
-from offbeat.detectors.kde import Kde
-from offbeat.detectors.lanes import LANES, TOGETHER, lowest_in_lanes
 from offbeat.detectors.moving import start_mean, wire_mean
-from offbeat.detectors.nearest_window import NearestWindow
-from offbeat.detectors.pca import Pca
-from offbeat.detectors.spike import Spike
-from offbeat.detectors.window_search import pack
+from offbeat.detectors.nearest_window.detector import NearestWindow
+from offbeat.detectors.nearest_window.search import pack
+from offbeat.detectors.nearest_window.simd import LANES, TOGETHER, lowest_in_lanes
+from offbeat.detectors.statistical.flatline import Flatline
+from offbeat.detectors.statistical.forecast import Forecast
+from offbeat.detectors.statistical.kde import Kde
+from offbeat.detectors.statistical.pca import Pca
+from offbeat.detectors.statistical.spike import Spike
+from offbeat.periodicity.periods import Rhythm
 from offbeat.quantiles import column_quantile
-from offbeat.rhythm.periods import Rhythm
 from offbeat.synthetic.signals import autoregressive
 
 
@@ -42,9 +42,9 @@ def test_column_quantile():
 
 
 def moving_mean(values, state):
-    circuit = Circuit()
-    means = wire_mean(circuit, values, state)
-    circuit.run()
+    calls = CallPlan()
+    means = wire_mean(calls, values, state)
+    calls.run()
     return means
 
 

@@ -7,7 +7,7 @@ import pytest
 
 import offbeat
 from offbeat.detectors.registry import BUILT_IN, method_class
-from offbeat.model.file import from_bytes, to_bytes
+from offbeat.persistence.archive import from_bytes, to_bytes
 from offbeat.synthetic.signals import seasonal
 
 VALUES = seasonal(480, np.random.default_rng(0), period=24)
@@ -28,4 +28,4 @@ def test_every_setting_is_named_when_it_is_impossible(name, setting):
 def test_any_spelling_of_periods_survives_a_model_file(periods):
     model = offbeat.fit(VALUES, method_class("lti-linear")(periods=periods))
     loaded = from_bytes(to_bytes(model))
-    assert loaded.panel.members[0].scorer.forecaster.baseline.seasons.periods == (24,)
+    assert loaded.ensemble.members[0].scorer.forecaster.baseline.seasons.periods == (24,)

@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from offbeat.io.grid import to_grid
 from offbeat.io.read import read
+from offbeat.timegrid.grid import to_grid
 
 
 def test_skab(public_data):

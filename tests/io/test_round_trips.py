@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 
 import offbeat
 from offbeat.errors import OffbeatError
-from offbeat.io.grid import to_grid
 from offbeat.io.read import read
+from offbeat.timegrid.grid import to_grid
 
 PATTERNS = ["%Y-%m-%d %H:%M:%S", "%d/%m/%Y %H:%M", "%m/%d/%y %I:%M %p", "%d.%m.%Y|%H:%M:%S", None]
 FORM = st.fixed_dictionaries(

@@ -16,7 +16,7 @@ import numpy as np
 from offbeat.monitor.config.load import check_settings
 from offbeat.monitor.health import Health
 from offbeat.monitor.intake import Intake
-from offbeat.monitor.scoring.loop import Scorer
+from offbeat.monitor.scoring.loop import ScoringLoop
 from offbeat.monitor.share import Share
 from offbeat.monitor.sources.feed import feed_for
 from offbeat.monitor.store.access import Store
@@ -63,7 +63,7 @@ class Rig:
     def step(self):
         if self.scorer is None:
             fleet = next(iter(self.settings.fleets), None)
-            self.scorer = Scorer(
+            self.scorer = ScoringLoop(
                 self.settings.state, self.settings.retention, fleet, Share(), print
             )
         return self.scorer.step()

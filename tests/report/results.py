@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from offbeat.decide.event import Event
-from offbeat.model.result import Result
+from offbeat.api.result import Result
+from offbeat.events.event import Event
 from offbeat.series import TimeSeries
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from offbeat.io.read import read
-from offbeat.selection.bench import make_bench
-from offbeat.selection.preparing import prepare
+from offbeat.selection.trials.bench import make_bench
+from offbeat.selection.trials.preparing import prepare
 
 POOL = ("seasonal", "level")
 

@@ -8,15 +8,15 @@ import pytest
 
 import offbeat
 from offbeat.detectors.contract import Method
-from offbeat.detectors.flatline import Flatline
-from offbeat.detectors.level import Level
-from offbeat.detectors.nearest_window import NearestWindow
+from offbeat.detectors.nearest_window.detector import NearestWindow
 from offbeat.detectors.registry import BUILT_IN
-from offbeat.detectors.seasonal import Seasonal
-from offbeat.model.file import from_bytes, to_bytes
-from offbeat.selection import pool
+from offbeat.detectors.statistical.flatline import Flatline
+from offbeat.detectors.statistical.level import Level
+from offbeat.detectors.statistical.seasonal import Seasonal
+from offbeat.persistence.archive import from_bytes, to_bytes
 from offbeat.selection.method import Select, candidates, choose_method, decide
-from offbeat.selection.preparing import prepare
+from offbeat.selection.trials import pool
+from offbeat.selection.trials.preparing import prepare
 from tests.selection.plant import hiss, reference_of, wave
 
 
@@ -98,7 +98,7 @@ def test_notes_name_what_is_missed_and_give_lengths_as_times():
 
 def test_a_choice_follows_the_rhythm_of_each_source():
     choice = from_bytes(to_bytes(pool.candidates(["level"], False)[-1]))
-    spans = [offbeat.fit(wave(period=period), choice).panel.span for period in (20, 50)]
+    spans = [offbeat.fit(wave(period=period), choice).ensemble.span for period in (20, 50)]
     assert spans == [20, 50]
 
 

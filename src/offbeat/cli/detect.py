@@ -16,7 +16,7 @@ from offbeat.cli.reading import with_read_options
 from offbeat.errors import OffbeatError
 
 if TYPE_CHECKING:
-    from offbeat.model.result import Result
+    from offbeat.api.result import Result
 
 
 @with_read_options
@@ -39,6 +39,8 @@ def run(
     settings: options.Settings = None,
     sensitivity: options.Sensitivity = None,
     direction: options.Direction = None,
+    min_change: options.MinChange = None,
+    ignore: options.Ignore = None,
     threshold: options.Rule = None,
     seed: options.Seed = 0,
     *,
@@ -65,7 +67,7 @@ def run(
     if train and train_rows is not None:
         raise OffbeatError("--train and --train-rows both say what to learn from. Give one.")
 
-    policy = options.given(sensitivity=sensitivity, direction=direction, threshold=threshold)
+    policy = options.policy_of(sensitivity, direction, threshold, min_change, ignore)
     detect: Callable[[Any], Result]
     if model:
         learning = options.given(train=train, train_rows=train_rows, method=method, set=settings)
@@ -120,7 +122,7 @@ def _results(
         raise OffbeatError(
             "Standard input cannot go with other files or --scheduler. Give it alone."
         )
-    from offbeat.selection.spread import map_files
+    from offbeat.parallel import map_files
 
     for file, done in zip(files, map_files(job, files, scheduler=scheduler), strict=True):
         yield file, done.error or done.value

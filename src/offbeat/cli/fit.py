@@ -20,6 +20,8 @@ def run(
     settings: options.Settings = None,
     sensitivity: options.Sensitivity = None,
     direction: options.Direction = None,
+    min_change: options.MinChange = None,
+    ignore: options.Ignore = None,
     threshold: options.Rule = None,
     seed: options.Seed = 0,
     *,
@@ -29,11 +31,11 @@ def run(
     import offbeat
     from offbeat.cli.listing import rhythm_sentence
     from offbeat.io.files import check_output
-    from offbeat.model.file import save
+    from offbeat.persistence.archive import save
 
     files = options.files_in(files)
     check_output(output, files)
-    policy = options.given(sensitivity=sensitivity, direction=direction, threshold=threshold)
+    policy = options.policy_of(sensitivity, direction, threshold, min_change, ignore)
     chosen = options.build_method(method, settings)
     with progress_bar():
         recordings = [offbeat.read(file, **reading) for file in files]

@@ -29,10 +29,10 @@ def run(
 def _facts(file: str, reading: dict[str, Any]) -> dict[str, Any]:
     import numpy as np
 
-    from offbeat.io.grid import to_grid
+    from offbeat.ensemble.learning import rhythm_of, runs_of
     from offbeat.io.read import read
-    from offbeat.model.learning import rhythm_of, runs_of
-    from offbeat.model.period_words import describe_periods
+    from offbeat.periodicity.wording import describe_periods
+    from offbeat.timegrid.grid import to_grid
 
     series = read(file, **reading)
     grid = to_grid(series)
@@ -62,8 +62,8 @@ def _facts(file: str, reading: dict[str, Any]) -> dict[str, Any]:
 
 
 def _show(facts: dict[str, Any]) -> None:
-    from offbeat.io.clock import describe_span
-    from offbeat.io.phrases import counted
+    from offbeat.phrases import counted
+    from offbeat.timegrid.clock import describe_span
 
     size = f"{counted(facts['rows'], 'row')}, {counted(len(facts['channels']), 'channel')}"
     span = f"{facts['start']} to {facts['end']}".replace("T", " ")

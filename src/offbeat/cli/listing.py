@@ -8,12 +8,12 @@ from rich import box
 from rich.table import Table
 from rich.text import Text
 
+from offbeat.api.result import Result
 from offbeat.cli.console import console, plain
-from offbeat.decide.event import Event
-from offbeat.io.clock import describe_span
-from offbeat.io.phrases import counted
-from offbeat.model.result import Result
+from offbeat.events.event import Event
+from offbeat.phrases import counted
 from offbeat.series import Floats
+from offbeat.timegrid.clock import describe_span
 
 _MOST_EVENTS = 30
 _MOST_CHARTS = 3

@@ -12,8 +12,8 @@ from offbeat.errors import OffbeatError
 from offbeat.io.folders import find_files
 
 if TYPE_CHECKING:
+    from offbeat.api.model import Model
     from offbeat.detectors.contract import Method
-    from offbeat.model.model import Model
 
 
 def valued(metavar: str, text: str, *flags: str) -> Any:
@@ -42,6 +42,12 @@ Direction = Annotated[
 Rule = Annotated[
     str | None, learning("--threshold", "RULE", "pot (the default), 3-sigma or quantile.")
 ]
+MinChange = Annotated[
+    str | None, learning("--min-change", "SIZE", "No event for less than this, such as 5 or 10%.")
+]
+Ignore = Annotated[
+    list[str] | None, learning("--ignore", "KIND", "Leave out a kind of event. Repeatable.")
+]
 ModelPath = Annotated[str | None, valued("FILE", "A model saved by offbeat fit.", "--model")]
 FailOnEvent = Annotated[
     bool, typer.Option("--fail-on-event", help="Exit with status 1 if there is an event.")
@@ -54,6 +60,23 @@ AlwaysJson = Annotated[bool, typer.Option("--json", hidden=True)]
 def given(**options: Any) -> dict[str, Any]:
     """The options that the user set."""
     return {name: value for name, value in options.items() if value is not None}
+
+
+def policy_of(
+    sensitivity: float | None,
+    direction: str | None,
+    threshold: str | None,
+    min_change: str | None,
+    ignore: list[str] | None,
+) -> dict[str, Any]:
+    """What the user chose about which events to report, as arguments for `detect`."""
+    return given(
+        sensitivity=sensitivity,
+        direction=direction,
+        threshold=threshold,
+        min_change=min_change,
+        ignore=names_in(ignore) or None,
+    )
 
 
 def names_in(lists: list[str] | None) -> list[str]:
@@ -71,7 +94,7 @@ def files_in(paths: list[str]) -> list[str]:
 
 def build_method(name: str | None, settings: list[str] | None) -> "Method":
     """The method `name`, with each NAME=VALUE of `settings`."""
-    from offbeat.model.codec import fits_field
+    from offbeat.persistence.codec import fits_field
 
     kind: Any = method_class(name or "auto")
     known = [field.name for field in dataclasses.fields(kind)]
@@ -104,8 +127,8 @@ def _value(text: str) -> Any:
 
 def open_model(path: str, policy: dict[str, Any], training: dict[str, Any]) -> "Model":
     """The model in a file, under the sensitivity and direction of `policy`."""
-    from offbeat.model.api import load
-    from offbeat.model.model import Model, with_policy
+    from offbeat.api.functions import load
+    from offbeat.api.model import Model, with_policy
 
     if clash := [*training, *(["threshold"] if "threshold" in policy else [])]:
         raise OffbeatError(

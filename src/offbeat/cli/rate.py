@@ -38,7 +38,7 @@ def run(
 ) -> None:
     """Rate whole recordings of a repeating signal against normal ones."""
     import offbeat
-    from offbeat.model.rating import check_rating
+    from offbeat.api.rating import check_rating
 
     paths = options.files_in(files)
     if model:

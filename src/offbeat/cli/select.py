@@ -37,8 +37,8 @@ def run(
     """Group many sources, choose each group's method by trials, and fit a model for each."""
     from offbeat.cli import select_listing
     from offbeat.report.page import write_summary
-    from offbeat.selection.fleet import REPORT
-    from offbeat.selection.run import select
+    from offbeat.selection.fleet.index import REPORT
+    from offbeat.selection.fleet.run import select
 
     with progress_bar():
         fleet = select(

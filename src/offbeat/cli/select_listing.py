@@ -7,10 +7,10 @@ from rich import box
 from rich.table import Table
 
 from offbeat.cli.console import console, plain
-from offbeat.io.phrases import counted
+from offbeat.phrases import counted
 from offbeat.report.sections import Cell, Section
-from offbeat.selection.outcome import Group, Selection
-from offbeat.selection.verdict import Standing
+from offbeat.selection.fleet.summary import Group, Selection
+from offbeat.selection.trials.outcome import Standing
 
 _NAMES_SHOWN = 12
 

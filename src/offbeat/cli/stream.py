@@ -19,8 +19,8 @@ from offbeat.cli.reading import with_read_options
 from offbeat.errors import OffbeatError
 
 if TYPE_CHECKING:
-    from offbeat.decide.event import Event
-    from offbeat.model.stream import Stream
+    from offbeat.api.model import Stream
+    from offbeat.events.event import Event
 
 _SECONDS_BETWEEN_SAVES = 30
 _MOST_COMPLAINTS = 5
@@ -42,18 +42,20 @@ def run(
     settings: options.Settings = None,
     sensitivity: options.Sensitivity = None,
     direction: options.Direction = None,
+    min_change: options.MinChange = None,
+    ignore: options.Ignore = None,
     threshold: options.Rule = None,
     seed: options.Seed = 0,
     *,
     reading: dict[str, Any],
 ) -> None:
     """Score rows from standard input as they come, and print events as JSON Lines."""
+    from offbeat.api.model import Stream
     from offbeat.io.files import check_output
-    from offbeat.model.stream import Stream
 
     if stray not in (None, "-"):
         raise OffbeatError(f"stream reads standard input. Try: offbeat stream < {stray}")
-    policy = options.given(sensitivity=sensitivity, direction=direction, threshold=threshold)
+    policy = options.policy_of(sensitivity, direction, threshold, min_change, ignore)
     stream = None
     if state:
         check_output(state, [model] if model else [])
@@ -80,8 +82,8 @@ def run(
 
 
 def _resume(path: str, policy: dict[str, Any]) -> Stream:
-    from offbeat.model.api import load
-    from offbeat.model.stream import Stream, change_policy
+    from offbeat.api.functions import load
+    from offbeat.api.model import Stream, change_policy
 
     stream = load(path)
     if not isinstance(stream, Stream):
@@ -104,7 +106,7 @@ class _Feed:
         self._said: set[str] = set()
 
     def consume(self, reading: dict[str, Any]) -> None:
-        from offbeat.io.lines import RowParser, UnreadableStreamError, text_lines
+        from offbeat.io.live.lines import RowParser, UnreadableStreamError, text_lines
 
         plan = self.stream.plan if self.stream else None
         parser = RowParser(plan.channels if plan and plan.named else (), **reading)

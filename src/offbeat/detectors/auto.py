@@ -4,12 +4,12 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from offbeat.detectors.contract import Detector, Fit, Method, Reference
-from offbeat.detectors.flatline import Flatline
-from offbeat.detectors.forecast import Forecast
-from offbeat.detectors.level import Level
-from offbeat.detectors.nearest_window import NearestWindow
-from offbeat.detectors.pca import Pca
-from offbeat.detectors.seasonal import Seasonal
+from offbeat.detectors.nearest_window.detector import NearestWindow
+from offbeat.detectors.statistical.flatline import Flatline
+from offbeat.detectors.statistical.forecast import Forecast
+from offbeat.detectors.statistical.level import Level
+from offbeat.detectors.statistical.pca import Pca
+from offbeat.detectors.statistical.seasonal import Seasonal
 from offbeat.errors import UnsuitableError
 from offbeat.progress import advance
 

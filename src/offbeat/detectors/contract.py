@@ -14,7 +14,7 @@ from typing import Any, ClassVar, NamedTuple, TypeAlias
 import numpy as np
 
 from offbeat.errors import OffbeatError, UnsuitableError
-from offbeat.rhythm.periods import Rhythm
+from offbeat.periodicity.periods import Rhythm
 from offbeat.series import Bools, Floats, Ints
 from offbeat.stored import Stored
 

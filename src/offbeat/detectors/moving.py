@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from offbeat.detectors.circuit import Circuit
+from offbeat.detectors.call_plan import CallPlan
 from offbeat.detectors.contract import State
 from offbeat.kernel import kernel
 from offbeat.series import Floats
@@ -15,7 +15,7 @@ def start_mean(span: int, channels: int) -> State:
     return {"ring": np.full((channels, span), np.nan), "tally": np.zeros((channels, 3))}
 
 
-def wire_mean(circuit: Circuit, values: Floats, state: State) -> Floats:
+def wire_mean(calls: CallPlan, values: Floats, state: State) -> Floats:
     """The mean of the last rows, for each channel. NaN until there are enough.
 
     A missing row gets NaN. Later means use the row one span before it, which in a window of one
@@ -23,7 +23,7 @@ def wire_mean(circuit: Circuit, values: Floats, state: State) -> Floats:
     """
     if state["ring"].shape[1] == 1:
         return values
-    return circuit.fill(_moving_mean, values, state["ring"], state["tally"])
+    return calls.fill(_moving_mean, values, state["ring"], state["tally"])
 
 
 @kernel

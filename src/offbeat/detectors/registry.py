@@ -24,25 +24,48 @@ class Entry(NamedTuple):
 BUILT_IN = (
     Entry("auto", ".auto:Auto", "Anything: combines the fast methods. The default"),
     Entry("select", "..selection.method:Select", "One method, chosen by trials on injected faults"),
-    Entry("nearest-window", ".nearest_window:NearestWindow", "Stretches unlike any seen before"),
-    Entry("forecast", ".forecast:Forecast", "Breaks in short-term dynamics, bursts of noise"),
-    Entry("seasonal", ".seasonal:Seasonal", "Values that are wrong for the time of day or week"),
-    Entry("level", ".level:Level", "Values or averages far from the usual level"),
-    Entry("spike", ".spike:Spike", "Single rows that leave their neighbours"),
-    Entry("flatline", ".flatline:Flatline", "A stuck sensor"),
-    Entry("pca", ".pca:Pca", "Channels that stop moving together"),
-    Entry("kde", ".kde:Kde", "Rare values, also between two usual levels"),
-    Entry("matrix-profile", ".matrix_profile:MatrixProfile", "Odd shapes, by exact search"),
-    Entry("isolation-forest", ".isolation_forest:IsolationForest", "Extreme windows"),
-    Entry("lof", ".lof:Lof", "Windows far from their own kind, where there are several kinds"),
-    Entry("self-similarity", ".self_similarity:SelfSimilarity", "Cycles unlike the last few"),
-    Entry("phase-distance", ".phase_distance:PhaseDistance", "Cycles unlike the average cycle"),
-    Entry("lti-linear", ".lti_linear:LinearLti", "Several seasons, with a linear forecaster"),
+    Entry(
+        "nearest-window",
+        ".nearest_window.detector:NearestWindow",
+        "Stretches unlike any seen before",
+    ),
+    Entry(
+        "forecast",
+        ".statistical.forecast:Forecast",
+        "Breaks in short-term dynamics, bursts of noise",
+    ),
+    Entry(
+        "seasonal",
+        ".statistical.seasonal:Seasonal",
+        "Values that are wrong for the time of day or week",
+    ),
+    Entry("level", ".statistical.level:Level", "Values or averages far from the usual level"),
+    Entry("spike", ".statistical.spike:Spike", "Single rows that leave their neighbours"),
+    Entry("flatline", ".statistical.flatline:Flatline", "A stuck sensor"),
+    Entry("pca", ".statistical.pca:Pca", "Channels that stop moving together"),
+    Entry("kde", ".statistical.kde:Kde", "Rare values, also between two usual levels"),
+    Entry(
+        "matrix-profile", ".matrix_profile.detector:MatrixProfile", "Odd shapes, by exact search"
+    ),
+    Entry("isolation-forest", ".outliers.isolation_forest:IsolationForest", "Extreme windows"),
+    Entry(
+        "lof", ".outliers.lof:Lof", "Windows far from their own kind, where there are several kinds"
+    ),
+    Entry("self-similarity", ".phase.self_similarity:SelfSimilarity", "Cycles unlike the last few"),
+    Entry("phase-distance", ".phase.distance:PhaseDistance", "Cycles unlike the average cycle"),
+    Entry("lti-linear", ".lti.linear:LinearLti", "Several seasons, with a linear forecaster"),
     Entry("lti", ".neural.lti:Lti", "Several seasons, such as day and week", "neural"),
     Entry("lstm", ".neural.lstm:Lstm", "Signals that follow from their recent past", "neural"),
-    Entry("phase", ".neural.phase:Phase", "Cycles whose period wanders", "neural"),
-    Entry("beatgan", ".neural.beatgan:BeatGan", "Heartbeats and other sharp cycles", "neural"),
-    Entry("beatgan-gru", ".neural.beatgan:BeatGanGru", "Smooth cycles, such as gait", "neural"),
+    Entry("phase", ".neural.phase.detector:Phase", "Cycles whose period wanders", "neural"),
+    Entry(
+        "beatgan", ".neural.beatgan.detector:BeatGan", "Heartbeats and other sharp cycles", "neural"
+    ),
+    Entry(
+        "beatgan-gru",
+        ".neural.beatgan.detector:BeatGanGru",
+        "Smooth cycles, such as gait",
+        "neural",
+    ),
 )
 
 

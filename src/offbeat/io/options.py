@@ -7,7 +7,7 @@ from numbers import Integral
 from typing import Any
 
 from offbeat.errors import OffbeatError
-from offbeat.io.phrases import listed, quoted
+from offbeat.phrases import listed, quoted
 
 DATE_ORDERS = {"day-first": "dmy", "month-first": "mdy", "year-first": "ymd"}
 EPOCH_UNITS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}

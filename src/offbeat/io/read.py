@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from offbeat.errors import OffbeatError
-from offbeat.io.arrays import as_values, load_npy
-from offbeat.io.cells import read_number
+from offbeat.io.formats.arrays import as_values, load_npy
 from offbeat.io.names import default_names, distinct
 from offbeat.io.options import Options, checked_options
-from offbeat.io.phrases import counted
-from offbeat.io.source import Source, from_stream, open_source
+from offbeat.io.source import InputBytes, from_stream, open_source
+from offbeat.io.text.cells import read_number
+from offbeat.phrases import counted
 from offbeat.series import TimeSeries
 
 if TYPE_CHECKING:
@@ -60,7 +60,7 @@ def has_default_names(series: TimeSeries) -> bool:
 
 
 def _read_path(path: str, options: Options) -> TimeSeries:
-    from offbeat.io.wfdb_record import header_of, read_record
+    from offbeat.io.formats.wfdb_record import header_of, read_record
 
     if "\0" in path or not path:
         raise FileNotFoundError
@@ -69,9 +69,9 @@ def _read_path(path: str, options: Options) -> TimeSeries:
     return _read_source(open_source(path), options)
 
 
-def _read_source(source: Source, options: Options) -> TimeSeries:
+def _read_source(source: InputBytes, options: Options) -> TimeSeries:
     """A file's first bytes tell its format, so its name does not matter."""
-    from offbeat.io.capture import is_capture, read_capture
+    from offbeat.io.formats.capture import is_capture, read_capture
 
     start = source.start(4096)
     if not start:
@@ -80,25 +80,25 @@ def _read_source(source: Source, options: Options) -> TimeSeries:
         return replace(_read_data(load_npy(source), options), name=source.name)
     if is_capture(start):
         return _narrowed(read_capture(source), options)
-    from offbeat.io.columns import to_series
+    from offbeat.io.columns.roles import to_series
 
     table = _table(source, start, options)
     table.name = source.name
     return to_series(table, options)
 
 
-def _table(source: Source, start: bytes, options: Options) -> Table:
+def _table(source: InputBytes, start: bytes, options: Options) -> Table:
     if start.startswith(b"PAR1") and not start[4:5].isalnum():
-        from offbeat.io.frames import read_parquet
+        from offbeat.io.formats.frames import read_parquet
 
         return _trimmed(read_parquet(source), options)
     if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        from offbeat.io.workbook import read_workbook
+        from offbeat.io.formats.workbook import read_workbook
 
         return read_workbook(source, options)
-    from offbeat.io.documents import is_json, read_json
-    from offbeat.io.survey import open_text
-    from offbeat.io.text import read_text
+    from offbeat.io.formats.documents import is_json, read_json
+    from offbeat.io.text.delimited import read_text
+    from offbeat.io.text.first_pass import open_text
 
     text = open_text(source, options)
     if is_json(start.decode(text.encoding, "ignore")):
@@ -112,10 +112,10 @@ def _read_data(data: Any, options: Options) -> TimeSeries:
     plain = isinstance(data, np.ndarray | list | tuple | range)
     if plain and not options.time and (values := as_values(data)) is not None:
         return _narrowed(TimeSeries(values, None, default_names(values.shape[1])), options)
-    from offbeat.io.columns import to_series
-    from offbeat.io.documents import table_of_records
-    from offbeat.io.frames import table_of_frame
-    from offbeat.io.numbers import floats
+    from offbeat.io.columns.numbers import floats
+    from offbeat.io.columns.roles import to_series
+    from offbeat.io.formats.documents import table_of_records
+    from offbeat.io.formats.frames import table_of_frame
 
     table = table_of_frame(data)
     if table is None:
@@ -167,7 +167,7 @@ def _narrowed(series: TimeSeries, options: Options) -> TimeSeries:
     if series.times is not None and options.time == ("none",):
         series = replace(series, times=None)
     if series.times is not None and options.timezone:
-        from offbeat.io.zones import in_zone
+        from offbeat.io.times.zones import in_zone
 
         series = replace(series, times=in_zone(series.times, options.timezone))
     labels = [name for name in options.labels if name not in series.labels]

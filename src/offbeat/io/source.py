@@ -13,14 +13,14 @@ from typing import IO, BinaryIO, cast
 
 from offbeat.errors import OffbeatError
 from offbeat.io import limits
-from offbeat.io.phrases import listed
+from offbeat.phrases import listed
 
 _CHUNK = 2**20
 _PACKERS = {b"\x1f\x8b": "gzip", b"BZh91AY": "bz2", b"\xfd7zXZ\x00": "lzma"}
 
 
 @dataclass(frozen=True)
-class Source:
+class InputBytes:
     """Bytes that can be read more than once without being held in memory."""
 
     name: str
@@ -65,7 +65,7 @@ def _limited(file: IO[bytes]) -> Iterator[bytes]:
         yield chunk
 
 
-def open_source(path: str) -> Source:
+def open_source(path: str) -> InputBytes:
     """The file at `path`, or standard input for "-"."""
     if path == "-":
         if sys.stdin is None or sys.stdin.isatty():
@@ -77,18 +77,18 @@ def open_source(path: str) -> Source:
         with open(path, "rb") as pipe:
             return from_stream(pipe, Path(path).name)
     limits.check_unpacked(os.path.getsize(path))
-    return _unpacked(Source(Path(path).name, lambda: open(path, "rb"), path))
+    return _unpacked(InputBytes(Path(path).name, lambda: open(path, "rb"), path))
 
 
-def from_stream(file: IO, name: str) -> Source:
+def from_stream(file: IO, name: str) -> InputBytes:
     held = io.BytesIO()
     for chunk in _limited(file):
         held.write(chunk.encode(errors="replace") if isinstance(chunk, str) else chunk)
     data = held.getvalue()
-    return _unpacked(Source(name, lambda: io.BytesIO(data)))
+    return _unpacked(InputBytes(name, lambda: io.BytesIO(data)))
 
 
-def _unpacked(source: Source) -> Source:
+def _unpacked(source: InputBytes) -> InputBytes:
     start = source.start(8)
     for magic, packer in _PACKERS.items():
         if start.startswith(magic):
@@ -96,7 +96,7 @@ def _unpacked(source: Source) -> Source:
     return _zip_member(source) if start.startswith(b"PK\x03\x04") else source
 
 
-def _wrapped(source: Source, unpack: Callable[[IO[bytes]], IO[bytes]]) -> Source:
+def _wrapped(source: InputBytes, unpack: Callable[[IO[bytes]], IO[bytes]]) -> InputBytes:
     @contextmanager
     def opener() -> Iterator[IO[bytes]]:
         with source.opener() as packed, unpack(packed) as file:
@@ -105,7 +105,7 @@ def _wrapped(source: Source, unpack: Callable[[IO[bytes]], IO[bytes]]) -> Source
     return replace(source, path=None, opener=cast(Callable[[], IO[bytes]], opener))
 
 
-def _zip_member(source: Source) -> Source:
+def _zip_member(source: InputBytes) -> InputBytes:
     """The one file in a zip archive. A workbook is a zip archive too, and stays whole."""
     from zipfile import ZipFile
 

@@ -14,9 +14,9 @@ import numpy as np
 import pyarrow as pa
 
 from offbeat.errors import OffbeatError
-from offbeat.io.cells import float_text
 from offbeat.io.names import is_named
-from offbeat.io.phrases import listed, quoted
+from offbeat.io.text.cells import float_text
+from offbeat.phrases import listed, quoted
 from offbeat.series import Ints
 
 

@@ -4,8 +4,8 @@ import asyncio
 import sqlite3
 from contextlib import suppress
 
-from offbeat.monitor.alerts.courier import Courier
 from offbeat.monitor.alerts.messages import trouble
+from offbeat.monitor.alerts.sender import AlertSender
 from offbeat.monitor.store.access import Store
 from offbeat.monitor.store.database import StoreError, set_meta
 from offbeat.monitor.supervisor import Supervisor
@@ -15,8 +15,8 @@ _CHECKS_TO_RECOVER = 10
 
 
 class Health:
-    def __init__(self, store: Store, supervisor: Supervisor, couriers: list[Courier]) -> None:
-        self.store, self.supervisor, self.couriers = store, supervisor, couriers
+    def __init__(self, store: Store, supervisor: Supervisor, senders: list[AlertSender]) -> None:
+        self.store, self.supervisor, self.senders = store, supervisor, senders
         self._is_reported = False
         self._good_checks = 0
 
@@ -43,8 +43,8 @@ class Health:
 
     def _tell(self, summary: str) -> None:
         self._is_reported = not self._is_reported
-        for courier in self.couriers:
-            courier.urgent.append(trouble(summary))
+        for sender in self.senders:
+            sender.urgent.append(trouble(summary))
 
 
 def _probe(db: sqlite3.Connection) -> None:

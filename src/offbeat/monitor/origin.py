@@ -13,14 +13,14 @@ from offbeat.io.names import default_names
 from offbeat.monitor.config.sources import Setup
 
 if TYPE_CHECKING:
-    from offbeat.model.model import Model
-    from offbeat.selection.fleet import Fleet
+    from offbeat.api.model import Model
+    from offbeat.selection.fleet.index import Fleet
     from offbeat.series import TimeSeries
 
 
 @cache
 def fleet_in(folder: Path) -> Fleet:
-    from offbeat.selection.fleet import load_fleet
+    from offbeat.selection.fleet.index import load_fleet
 
     return load_fleet(folder)
 
@@ -29,13 +29,13 @@ def saved_model(name: str, setup: Setup) -> Model | None:
     """The model that `setup` names, or that its `select` folder holds under `name`."""
     path = setup.model
     if setup.fleet and not (path or setup.history) and name in fleet_in(setup.fleet).sources:
-        from offbeat.selection.fleet import model_path
+        from offbeat.selection.fleet.index import model_path
 
         path = model_path(setup.fleet, name)
     if path is None:
         return None
     import offbeat
-    from offbeat.model.model import Model
+    from offbeat.api.model import Model
 
     model = offbeat.load(path)
     if not isinstance(model, Model):

@@ -12,7 +12,7 @@ import uvicorn
 
 from offbeat.errors import OffbeatError
 from offbeat.monitor.alerts.channels import channels_for
-from offbeat.monitor.alerts.courier import Courier, register_all
+from offbeat.monitor.alerts.sender import AlertSender, register_all
 from offbeat.monitor.config.fields import is_loopback
 from offbeat.monitor.config.settings import Settings
 from offbeat.monitor.health import Health
@@ -54,16 +54,16 @@ async def _run(settings: Settings, listener: socket.socket) -> None:
     asyncio.get_running_loop().set_default_executor(threads)
     store = Store(settings.state)
     try:
-        couriers = [Courier(c, store, settings.alerts) for c in channels_for(settings.alerts)]
-        await store.write(lambda db: register_all(db, couriers))
+        senders = [AlertSender(c, store, settings.alerts) for c in channels_for(settings.alerts)]
+        await store.write(lambda db: register_all(db, senders))
         intake = Intake(settings, store)
         feeds = [feed for inlet in intake.inlets.values() if (feed := feed_for(inlet, intake))]
         supervisor = Supervisor(settings, store)
-        health = Health(store, supervisor, couriers)
+        health = Health(store, supervisor, senders)
         server = _Server(_web_settings(settings, intake, health))
         async with asyncio.TaskGroup() as group:
             parts = [supervisor.run(), health.run(), watch_for_silence(intake)]
-            parts += [*(feed.run() for feed in feeds), *(courier.run() for courier in couriers)]
+            parts += [*(feed.run() for feed in feeds), *(sender.run() for sender in senders)]
             tasks = [group.create_task(part) for part in parts]
             _announce(settings, listener, len(intake.inlets))
             await server.serve([listener])

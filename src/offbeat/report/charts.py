@@ -20,7 +20,7 @@ from offbeat.series import Bools, Floats
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
-    from offbeat.model.result import Result
+    from offbeat.batch.findings import Findings
 
 _PINS, _TITLE, _HEAT, _SCORE, _FOOT = 34, 22, 14, 76, 44
 """Heights in pixels."""
@@ -29,7 +29,7 @@ _NUMBERED_PINS = 12
 _AXIS_TITLES = {"date": "", "seconds": "seconds", "row": "row"}
 
 
-def timeline_of(result: Result) -> Timeline:
+def timeline_of(result: Findings) -> Timeline:
     return Timeline(result.series, result.scores, result.threshold, result.expected, result.events)
 
 
@@ -37,7 +37,7 @@ def lane_count(channels: int) -> int:
     return channels if channels <= 8 else 6
 
 
-def overview_figure(result: Result) -> Figure:
+def overview_figure(result: Findings) -> Figure:
     """The series with its events marked, above the score and its threshold."""
     from plotly.graph_objects import Figure
 

@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 
+from offbeat.batch.findings import Findings
 from offbeat.io.files import PathLike
 from offbeat.metrics.ranking import Curves, curves
 from offbeat.metrics.scorecard import CAVEAT, HEADINGS, Evaluation, Scorecard, Truth, leader, means
-from offbeat.model.result import Result
 from offbeat.report.curves import curve_charts
 from offbeat.report.page import write_report, write_summary
 from offbeat.report.sections import Section
@@ -19,9 +19,11 @@ class EvaluationReport:
         self._path, self._files = path, files
         self._done: list[tuple[Evaluation, list[Chart]]] = []
         self._curves: dict[str, Curves] = {}
-        self._best: Result | None = None
+        self._best: Findings | None = None
 
-    def add_method(self, evaluation: Evaluation, method: str, truth: Truth, result: Result) -> None:
+    def add_method(
+        self, evaluation: Evaluation, method: str, truth: Truth, result: Findings
+    ) -> None:
         if evaluation.labelled:
             self._curves[method] = curves(truth.labels, result.scores[truth.rows])
         if len(self._files) == 1 and leader(evaluation.cards) == method:

@@ -18,14 +18,17 @@ from offbeat.report.payload import MOST_CHANNELS, listed_marks, payload
 from offbeat.report.sections import Section
 
 if TYPE_CHECKING:
-    from offbeat.model.result import Result
+    from offbeat.batch.findings import Findings
 
 _SIGHT = ("Sees ", "Misses ")
 """How `select` begins its notes on the faults that a model catches."""
 
 
 def write_report(
-    result: Result, path: PathLike, inputs: Sequence[object] = (), sections: Sequence[Section] = ()
+    result: Findings,
+    path: PathLike,
+    inputs: Sequence[object] = (),
+    sections: Sequence[Section] = (),
 ) -> None:
     """Write the report of `result`, with any further `sections`. `inputs` are never overwritten."""
     _write(report_html(result, sections), path, inputs)
@@ -44,7 +47,7 @@ def write_summary(
     )
 
 
-def notebook_html(result: Result) -> str:
+def notebook_html(result: Findings) -> str:
     """The report in a frame, which keeps its styles and scripts apart from the notebook's."""
     page = html.escape(report_html(result), quote=False).replace('"', "&quot;")
     return (
@@ -53,7 +56,7 @@ def notebook_html(result: Result) -> str:
     )
 
 
-def report_html(result: Result, sections: Sequence[Section] = ()) -> str:
+def report_html(result: Findings, sections: Sequence[Section] = ()) -> str:
     timeline = timeline_of(result)
     timeline.marks = listed_marks(timeline)
     notes = dict.fromkeys((*result.series.notes, *result.notes))

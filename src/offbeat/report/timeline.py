@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from offbeat.decide.event import Event
+from offbeat.events.event import Event
 from offbeat.metrics.labels import runs
 from offbeat.series import Floats, Ints, TimeSeries
 

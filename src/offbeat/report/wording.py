@@ -5,7 +5,7 @@ from numbers import Integral
 
 import pandas as pd
 
-from offbeat.io.phrases import counted
+from offbeat.phrases import counted
 from offbeat.report.sections import Cell
 from offbeat.report.timeline import Mark, Timeline
 

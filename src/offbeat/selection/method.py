@@ -8,11 +8,11 @@ from offbeat.detectors.contract import Fit, Method, Reference, whole_setting
 from offbeat.detectors.setting_checks import choice_setting, flag_setting
 from offbeat.errors import OffbeatError
 from offbeat.io.read import read
-from offbeat.selection import pool as pools
-from offbeat.selection.choice import Choice
-from offbeat.selection.choosing import FAULT_SETS, choose
-from offbeat.selection.preparing import Prepared, prepare
-from offbeat.selection.verdict import Verdict
+from offbeat.selection.trials import pool as pools
+from offbeat.selection.trials.choice import Choice
+from offbeat.selection.trials.outcome import TrialOutcome
+from offbeat.selection.trials.preparing import PreparedSource, prepare
+from offbeat.selection.trials.race import FAULT_SETS, choose
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,9 @@ def candidates(select: Select, values: int = 0) -> list[Choice]:
     return pools.candidates(pool, flag_setting("neural", select.neural), values)
 
 
-def decide(select: Select, reference: Reference, labelled: Sequence[Prepared] = ()) -> Verdict:
+def decide(
+    select: Select, reference: Reference, labelled: Sequence[PreparedSource] = ()
+) -> TrialOutcome:
     choices = candidates(select, reference.rows * reference.channels)
     return choose(reference, choices, select.faults, select.rounds, select.sight, labelled)
 

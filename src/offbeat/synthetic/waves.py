@@ -43,7 +43,7 @@ def random_wave(random: np.random.Generator) -> Wave:
 
 
 def normal_recording(wave: Wave, rows: int, random: np.random.Generator) -> Floats:
-    return _Parts.draw(wave, rows, random).total()
+    return _WaveParts.draw(wave, rows, random).total()
 
 
 def faulty_recording(
@@ -54,7 +54,7 @@ def faulty_recording(
         raise OffbeatError(f"There is no fault {kind!r}. Choose one of: {', '.join(FAULTS)}.")
     if rows < _PERIOD:
         raise OffbeatError(f"A faulty recording needs at least {_PERIOD} rows, not {rows}.")
-    parts = _Parts.draw(wave, rows, random)
+    parts = _WaveParts.draw(wave, rows, random)
     first, stop, harmonic = rows // 2, rows, random.integers(4)
     if kind == "amplitude":
         size = 2 ** random.uniform(1, 2)
@@ -83,7 +83,7 @@ def wave_group(seed: int) -> tuple[Floats, list[Faulty]]:
     ]
 
 
-class _Parts(NamedTuple):
+class _WaveParts(NamedTuple):
     clock: Floats
     amplitudes: Floats
     phases: Floats
@@ -91,7 +91,7 @@ class _Parts(NamedTuple):
     noise: Floats
 
     @classmethod
-    def draw(cls, wave: Wave, rows: int, random: np.random.Generator) -> "_Parts":
+    def draw(cls, wave: Wave, rows: int, random: np.random.Generator) -> "_WaveParts":
         def wander(means: Floats, step: float) -> Floats:
             """Ornstein-Uhlenbeck processes. Each starts at its mean, the clock's speed too."""
             kicks = random.normal(0, step, (len(means), rows))

@@ -4,7 +4,7 @@ import pytest
 from offbeat.detectors.contract import Recording, Reference
 from offbeat.detectors.neural.lstm import Lstm
 from offbeat.errors import UnsuitableError
-from offbeat.rhythm.periods import Rhythm
+from offbeat.periodicity.periods import Rhythm
 
 
 def waves(rows=600, channels=2):

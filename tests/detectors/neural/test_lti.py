@@ -6,12 +6,12 @@ import pytest
 import torch
 
 import offbeat
-from benchmarks.calit2 import TRAIN, calit2
+from benchmarks.detectors.lti.calit2 import TRAIN, calit2
 from offbeat.detectors.contract import Recording, Reference
 from offbeat.detectors.neural.lti import Lti, _inputs, build_network
 from offbeat.detectors.neural.trainer import restore
 from offbeat.metrics import auc_roc
-from offbeat.rhythm.periods import Rhythm
+from offbeat.periodicity.periods import Rhythm
 
 ROWS = np.arange(700)
 

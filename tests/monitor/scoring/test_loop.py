@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import offbeat
-from offbeat.model.file import to_bytes
-from offbeat.model.stream import Stream
+from offbeat.api.model import Stream
 from offbeat.monitor.scoring import loop, training
+from offbeat.persistence.archive import to_bytes
 from tests.monitor.rig import START, wave, write_history
 
 pytestmark = pytest.mark.anyio
@@ -65,7 +65,7 @@ async def test_a_restart_neither_trains_nor_needs_the_history(start, tmp_path, m
 
     (tmp_path / "old.csv").unlink()
     fits = []
-    monkeypatch.setattr("offbeat.model.model.learn", lambda *given: fits.append(given))
+    monkeypatch.setattr("offbeat.ensemble.fitted_model.learn", lambda *given: fits.append(given))
     rig = await start({"history": "old.csv", "silence": "1h"})
     await rig.push(values[1380:], first=900)
     rig.score()

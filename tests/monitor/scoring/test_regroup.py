@@ -5,13 +5,13 @@ import pytest
 
 import offbeat
 from offbeat.detectors.registry import resolve
-from offbeat.model.file import save
 from offbeat.monitor.scoring import training
-from offbeat.monitor.scoring.loop import Scorer
+from offbeat.monitor.scoring.loop import ScoringLoop
 from offbeat.monitor.share import Share
-from offbeat.selection.choice import Choice
-from offbeat.selection.features import describe
-from offbeat.selection.fleet import INDEX, Fleet, Source, model_path
+from offbeat.persistence.archive import save
+from offbeat.selection.fleet.index import INDEX, Fleet, FleetSource, model_path
+from offbeat.selection.grouping.features import describe
+from offbeat.selection.trials.choice import Choice
 from tests.monitor.rig import wave, write_history
 
 pytestmark = pytest.mark.anyio
@@ -28,7 +28,7 @@ def fleet(tmp_path):
     made = Fleet()
     for values, method in ((wave(960), "forecast"), (noise(960), "level")):
         made.choices[made.groups.join(describe(values))] = Choice(resolve(method))
-    made.sources["a"] = Source("a", 1, "forecast")
+    made.sources["a"] = FleetSource("a", 1, "forecast")
     (tmp_path / "fleet").mkdir()
     save(made, tmp_path / "fleet" / INDEX)
     offbeat.fit(wave(960), made.method(1)).save(model_path(tmp_path / "fleet", "a"))
@@ -115,7 +115,7 @@ async def test_scoring_processes_take_their_own_sources_and_share_the_groups(sta
         "abcd", (wave(500), wave(500, seed=1), noise(500), wave(500)), strict=True
     ):
         await rig.push(values, name=name)
-    scorers = [Scorer(rig.settings.state, 1e6, None, Share(n, 2), print) for n in (0, 1)]
+    scorers = [ScoringLoop(rig.settings.state, 1e6, None, Share(n, 2), print) for n in (0, 1)]
     for rig.scorer in scorers:
         rig.score()
     assert [sorted(scorer.trackers) for scorer in scorers] == [[1, 2], [3, 4]]

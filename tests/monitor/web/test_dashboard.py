@@ -3,7 +3,7 @@ from urllib.parse import quote
 import pytest
 from playwright.sync_api import expect
 
-from benchmarks.monitor_rig import Monitor
+from benchmarks.monitor.rig import Monitor
 from tests.browser import chromium, visit  # noqa: F401
 from tests.monitor.rig import Web, wave
 

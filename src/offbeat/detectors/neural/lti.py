@@ -8,7 +8,7 @@ import numpy as np
 from torch import nn
 
 from offbeat.detectors.contract import Detector, Fit, Reference, State, whole_setting
-from offbeat.detectors.lti_baseline import Baseline, Guide, SeasonalForecaster, fit_baseline
+from offbeat.detectors.lti.seasonal_terms import Baseline, Guide, SeasonalForecaster, fit_baseline
 from offbeat.detectors.neural.recurrent import Recurrent, Schedule, bounded, cut, train
 from offbeat.detectors.neural.trainer import Weights, restore
 from offbeat.detectors.windowing import sliding

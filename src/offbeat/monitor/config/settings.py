@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from offbeat.monitor.config.fields import File, Limit, Seconds, Secret, Table, one_or_many
+from offbeat.monitor.config.fields import ConfigTable, File, Limit, Seconds, Secret, one_or_many
 from offbeat.monitor.config.sources import Endpoint, Source
 
 
@@ -13,7 +13,7 @@ def _as_endpoint(value: Any) -> Any:
     return {"url": value} if isinstance(value, str) else value
 
 
-class Alerts(Table):
+class Alerts(ConfigTable):
     webhook: Annotated[
         tuple[Annotated[Endpoint, BeforeValidator(_as_endpoint)], ...], one_or_many
     ] = ()
@@ -22,7 +22,7 @@ class Alerts(Table):
     storm: Annotated[int, Field(ge=2)] = 5
 
 
-class Settings(Table):
+class Settings(ConfigTable):
     host: str = Field("127.0.0.1", min_length=1)
     port: Annotated[int, Field(ge=0, le=65535)] = 8765
     token: Secret | None = Field(default=None, repr=False)

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from offbeat.monitor.config.fields import (
+    ConfigTable,
     File,
     Headers,
     Limit,
@@ -13,7 +14,6 @@ from offbeat.monitor.config.fields import (
     Port,
     Seconds,
     Secret,
-    Table,
     WebAddress,
     Zone,
     one_or_many,
@@ -23,7 +23,7 @@ from offbeat.monitor.extract import Extractor
 _Rows = Annotated[int, Field(ge=32, le=1_000_000)]
 
 
-class Setup(Table):
+class Setup(ConfigTable):
     """How a source is modelled. It holds no secret, and is stored with the source."""
 
     history: Annotated[tuple[File, ...], one_or_many] = ()
@@ -98,7 +98,7 @@ class _Text(Source):
         return self.channels or (tuple(self.path) if isinstance(self.path, dict) else ())
 
 
-class _Remote(Table):
+class _Remote(ConfigTable):
     timeout: Seconds = 10.0
     username: str | None = None
     password: Secret | None = Field(default=None, repr=False)
@@ -134,7 +134,7 @@ class MqttSource(_Text, _Remote):
         return topic
 
 
-class Register(Table):
+class Register(ConfigTable):
     address: Annotated[int, Field(ge=0, le=65535)]
     table: Literal["holding", "input", "coil", "discrete"] = "holding"
     data_type: Literal[

@@ -30,12 +30,14 @@ def _main(state: str, retention: str, number: str, processes: str, fleet: str = 
     def report(problem: str) -> None:
         os.write(parent, f"{problem}\n".encode())
 
-    from offbeat.monitor.scoring.loop import Scorer
+    from offbeat.monitor.scoring.loop import ScoringLoop
 
     try:
         folder, share = Path(state), Share(int(number), int(processes))
         with locked(folder, f"scorer-{number}", patience=30.0):
-            Scorer(folder, float(retention), Path(fleet) if fleet else None, share, report).run()
+            ScoringLoop(
+                folder, float(retention), Path(fleet) if fleet else None, share, report
+            ).run()
     except OffbeatError as error:
         log.error("%s", error)
     except Exception:

@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from offbeat.errors import OffbeatError
-from offbeat.model.file import from_bytes, to_bytes
 from offbeat.monitor.log import log
 from offbeat.monitor.origin import fleet_in
 from offbeat.monitor.store.database import get_meta, set_meta
-from offbeat.selection.fleet import Fleet
-from offbeat.selection.groups import Groups
+from offbeat.persistence.archive import from_bytes, to_bytes
+from offbeat.selection.fleet.index import Fleet
+from offbeat.selection.grouping.groups import Groups
 from offbeat.series import Floats
 
 _Writer = Callable[[Callable[[], None]], None]

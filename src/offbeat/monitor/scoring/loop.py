@@ -9,12 +9,12 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
+from offbeat.api.model import Model
 from offbeat.errors import OffbeatError
-from offbeat.model.model import Model
 from offbeat.monitor.log import log
 from offbeat.monitor.scoring import training
 from offbeat.monitor.scoring.groups import SharedFleet
-from offbeat.monitor.scoring.record import Entry, prepare, record
+from offbeat.monitor.scoring.record import PendingRecord, prepare, record
 from offbeat.monitor.scoring.regroup import Regrouper
 from offbeat.monitor.scoring.tracker import Tracker, waiting_samples
 from offbeat.monitor.share import Share
@@ -33,7 +33,7 @@ _OLDEST_CHECKPOINT = 3600.0
 _SOURCE = "SELECT * FROM sources JOIN setups ON source = id WHERE id = ?"
 
 
-class Scorer:
+class ScoringLoop:
     def __init__(
         self,
         folder: Path,
@@ -258,7 +258,7 @@ class Scorer:
             self._touched = {}
         self._committed = time.monotonic()
 
-    def _prepare(self, tracker: Tracker) -> Entry:
+    def _prepare(self, tracker: Tracker) -> PendingRecord:
         try:
             return prepare(tracker)
         except Exception as error:

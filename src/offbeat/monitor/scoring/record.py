@@ -6,8 +6,8 @@ import sqlite3
 import time
 from typing import Any, NamedTuple
 
-from offbeat.decide.event import Event
-from offbeat.monitor.scoring.tracker import Findings, Tracker
+from offbeat.events.event import Event
+from offbeat.monitor.scoring.tracker import ScoredSlice, Tracker
 from offbeat.monitor.store import events
 from offbeat.monitor.times import iso
 
@@ -15,17 +15,17 @@ _REVISE_SECONDS = 5.0
 """Explaining an open event again costs more than scoring a sample."""
 
 
-class Entry(NamedTuple):
+class PendingRecord(NamedTuple):
     """All that one source adds to a commit, worked out before the database is locked."""
 
     tracker: Tracker
-    findings: Findings
+    findings: ScoredSlice
     checkpoint: tuple[Any, ...] | None
     touches_events: bool
     open_event: Event | None
 
 
-def prepare(tracker: Tracker) -> Entry:
+def prepare(tracker: Tracker) -> PendingRecord:
     findings = tracker.findings
     touches_events = (
         bool(findings.opened or findings.closed) or time.monotonic() > tracker.revise_at
@@ -35,11 +35,11 @@ def prepare(tracker: Tracker) -> Entry:
         open_event, tracker.revised = tracker.stream.open_event, tracker.scored
         tracker.revise_at = time.monotonic() + _REVISE_SECONDS if open_event else math.inf
     checkpoint = tracker.checkpoint() if findings.needs_checkpoint else None
-    tracker.findings = Findings()
-    return Entry(tracker, findings, checkpoint, touches_events, open_event)
+    tracker.findings = ScoredSlice()
+    return PendingRecord(tracker, findings, checkpoint, touches_events, open_event)
 
 
-def record(db: sqlite3.Connection, entries: list[Entry], moment: int) -> None:
+def record(db: sqlite3.Connection, entries: list[PendingRecord], moment: int) -> None:
     db.executemany(
         f"UPDATE samples SET score = ?, threshold = ?, expected = ?, delay = {moment} - ? "
         "WHERE id = ?",
@@ -72,7 +72,7 @@ def _method(tracker: Tracker) -> str | None:
     return tracker.stream.model.method.name if tracker.stream.model else None
 
 
-def _record_events(db: sqlite3.Connection, entry: Entry) -> None:
+def _record_events(db: sqlite3.Connection, entry: PendingRecord) -> None:
     tracker, findings = entry.tracker, entry.findings
     endings = {event.first + tracker.origin: event for event in findings.closed}
     going_on = entry.open_event

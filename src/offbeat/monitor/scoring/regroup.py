@@ -5,13 +5,13 @@ from contextlib import suppress
 
 import numpy as np
 
+from offbeat.api.model import Model
 from offbeat.errors import UnsuitableError
-from offbeat.model.model import Model
 from offbeat.monitor.scoring.groups import SharedFleet
 from offbeat.monitor.scoring.tracker import Tracker, readings
 from offbeat.monitor.scoring.training import follows_group
 from offbeat.monitor.times import iso
-from offbeat.selection.features import describe
+from offbeat.selection.grouping.features import describe
 from offbeat.series import Floats
 
 _CHECKS_TO_MOVE = 4
@@ -166,7 +166,7 @@ def _features(values: Floats) -> Floats:
 
 
 def _window(tracker: Tracker, model: Model) -> int:
-    cycles = 3 * max(model.panel.rhythm.periods, default=0)
+    cycles = 3 * max(model.ensemble.rhythm.periods, default=0)
     return tracker.setup.window or int(min(max(cycles, _LEAST_WINDOW), _MOST_WINDOW))
 
 

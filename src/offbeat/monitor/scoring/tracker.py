@@ -12,15 +12,14 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from offbeat.decide.event import Event
+from offbeat.api.model import Model, Stream, adopt_model
 from offbeat.errors import OffbeatError
-from offbeat.model.file import from_bytes, to_bytes
-from offbeat.model.model import Model
-from offbeat.model.stream import Stream, adopt_model
+from offbeat.events.event import Event
 from offbeat.monitor.config.fields import in_words
 from offbeat.monitor.config.sources import Setup
 from offbeat.monitor.store.views import recent_samples
 from offbeat.monitor.times import now
+from offbeat.persistence.archive import from_bytes, to_bytes
 from offbeat.series import Floats, TimeSeries
 
 _CHECKPOINT_ROWS = 2_000
@@ -32,7 +31,7 @@ _UNTIMED = (
 
 
 @dataclass
-class Findings:
+class ScoredSlice:
     """What a source has produced since the last commit."""
 
     scores: list[tuple[Any, ...]] = field(default_factory=list)
@@ -60,7 +59,7 @@ class Tracker:
         self.revise_at = -math.inf
         """When to bring the stored open event into line with the stream's."""
         self.revised = self.scored
-        self.findings = Findings()
+        self.findings = ScoredSlice()
         self.stream: Stream
         self._zone = UTC if self.setup.timezone == "UTC" else ZoneInfo(self.setup.timezone)
 
@@ -77,7 +76,7 @@ class Tracker:
             samples = waiting_samples(db, self.id, checkpoint["scored_to"], count)
             if len(samples) != count or samples[0]["row"] != self.saved:
                 raise OffbeatError("The samples since its saved state are gone.")
-            self._feed(samples, Findings())
+            self._feed(samples, ScoredSlice())
 
     def advance(self, samples: list[sqlite3.Row]) -> None:
         before = self.stream.model
@@ -118,7 +117,7 @@ class Tracker:
         times = pd.DatetimeIndex(self._times(samples)) if is_timed else None
         return TimeSeries(readings(samples), times, self.channels, units=self.stream.plan.units)
 
-    def _feed(self, samples: list[sqlite3.Row], findings: Findings) -> None:
+    def _feed(self, samples: list[sqlite3.Row], findings: ScoredSlice) -> None:
         for is_timed, group in groupby(samples, lambda sample: sample["timed"]):
             run = list(group)
             times = self._times(run) if is_timed and self._takes_times() else None

@@ -3,13 +3,12 @@
 import numpy as np
 
 import offbeat
+from offbeat.api.model import Model, Stream, with_policy
 from offbeat.detectors.contract import Method
 from offbeat.errors import UnsuitableError
-from offbeat.model.model import Model, with_policy
-from offbeat.model.stream import Stream
 from offbeat.monitor.config.sources import Setup
 from offbeat.monitor.origin import read_history, saved_model
-from offbeat.selection.fleet import Fleet
+from offbeat.selection.fleet.index import Fleet
 from offbeat.series import TimeSeries
 
 

@@ -98,7 +98,7 @@ class _Routes:
     async def healthz(self, request: Request) -> Response:
         problem = self.health.problem
         warnings = [
-            f"Alerts do not reach {c.channel.label}." for c in self.health.couriers if c.problem
+            f"Alerts do not reach {c.channel.label}." for c in self.health.senders if c.problem
         ]
         answer = {
             "status": "failing" if problem else "ok",

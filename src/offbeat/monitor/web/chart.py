@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from offbeat.decide.event import Event
+from offbeat.events.event import Event
 from offbeat.report.charts import live_chart
 from offbeat.report.timeline import Timeline
 from offbeat.series import Floats, TimeSeries

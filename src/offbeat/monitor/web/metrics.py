@@ -88,8 +88,8 @@ def _alert_families(health: Health, newest_alert: int) -> Iterator[Metric]:
     failures = CounterMetricFamily(
         "offbeat_alert_failures", "Failed tries to deliver an alert.", labels=["channel"]
     )
-    for courier in health.couriers:
-        waiting.add_metric([courier.channel.label], max(newest_alert - courier.sent, 0))
-        failures.add_metric([courier.channel.label], courier.failures)
+    for sender in health.senders:
+        waiting.add_metric([sender.channel.label], max(newest_alert - sender.sent, 0))
+        failures.add_metric([sender.channel.label], sender.failures)
     yield waiting
     yield failures

@@ -1,0 +1,1 @@
+"""The public interface: `detect`, `fit` and `load`, and what they return."""

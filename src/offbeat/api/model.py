@@ -1,0 +1,235 @@
+"""`Model` and `Stream`. Each makes the other, so they share a module."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, cast
+
+import numpy as np
+
+from offbeat.api.matching import match_channels
+from offbeat.api.result import Result
+from offbeat.api.samples import parse_samples
+from offbeat.batch.events import conclude
+from offbeat.batch.scoring import score_runs
+from offbeat.detectors.contract import Method, whole_setting
+from offbeat.detectors.registry import resolve
+from offbeat.ensemble.fitted_model import FittedModel, in_phase, with_policy
+from offbeat.ensemble.learning import FEWEST_ROWS, Plan, runs_of
+from offbeat.ensemble.policy import Policy
+from offbeat.errors import OffbeatError, UnsuitableError
+from offbeat.events.event import Event
+from offbeat.io.read import has_default_names, read
+from offbeat.persistence.archive import save
+from offbeat.phrases import counted
+from offbeat.series import Floats, TimeSeries
+from offbeat.stored import Stored, require
+from offbeat.streaming.alignment import SampleAligner, parse_time
+from offbeat.streaming.chunk import Chunk
+from offbeat.streaming.engine import StreamEngine
+from offbeat.streaming.row_buffer import RowBuffer
+from offbeat.streaming.update import Update
+from offbeat.timegrid.grid import Grid, to_grid
+
+_MOST_LEARNING_ROWS = 16384
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model(FittedModel, tag="model"):
+    """What is normal for one source. It never changes."""
+
+    def detect(self, data: Any) -> Result:
+        """Find the events in new `data`, which takes the same forms as in `offbeat.detect`."""
+        series, grid = lay_out(data, self.plan)
+        runs = runs_of(grid)
+        if self.plan.clock is None or series.times is None:
+            runs = [in_phase(run.values, self) for run in runs]
+        found = score_runs(runs, self.scaling, self.ensemble)
+        notes = self.notes
+        if len(series) < self.ensemble.span:
+            notes += (f"Some detectors need {self.ensemble.span:,} rows, and so had no say.",)
+        return Result(**vars(conclude(series, grid, found, self.ensemble, self.plan, notes)))
+
+    def stream(self) -> Stream:
+        """A stream that continues where the training data ended."""
+        return stream_after(self)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one file, atomically. `offbeat.load` reads it."""
+        save(self, path)
+
+    def __repr__(self) -> str:
+        channels = counted(len(self.channels), "channel")
+        return f"<Model: {self.method.name}, {channels}, {self.rows:,} rows>"
+
+
+def lay_out(data: Any, plan: Plan) -> tuple[TimeSeries, Grid]:
+    """`data` in a model's channels, and on its clock."""
+    series = match_channels(read(data), plan.channels, plan.named)
+    if plan.rate and series.rate and abs(series.rate / plan.rate - 1) > 0.01:
+        raise OffbeatError(
+            f"The data has {series.rate:g} samples a second, but the model learned "
+            f"{plan.rate:g}. Resample the data, or fit a model at this rate."
+        )
+    return series, to_grid(series, plan.clock if series.times is not None else None)
+
+
+@dataclass(eq=False, repr=False)
+class Stream(Stored, tag="stream"):
+    """A causal watch on one source. Any chunking, saving and loading gives the same answers."""
+
+    plan: Plan
+    intake: SampleAligner
+    watch: StreamEngine | None = None
+    early: RowBuffer | None = None
+    """Before there is a model: each sample's time in microseconds, then its readings."""
+    wanted: int = 0
+    """Samples still to come before the first model is learned."""
+    notes: list[str] = field(default_factory=list)
+    """Why the first model could not be learned yet, if so."""
+
+    @classmethod
+    def learning(
+        cls,
+        channels: Sequence[str],
+        method: str | Method = "auto",
+        rows: int = 200,
+        seed: int = 0,
+        *,
+        sensitivity: float = 1.0,
+        direction: str = "both",
+        threshold: str = "pot",
+        min_change: float | str = 0.0,
+        ignore: str | Sequence[str] = (),
+    ) -> Stream:
+        """A stream with no model. It learns one from its first `rows` samples."""
+        policy, names = (
+            Policy(sensitivity, direction, threshold, min_change, ignore),
+            tuple(channels),
+        )
+        named = not has_default_names(TimeSeries(np.empty((0, len(names))), channels=names))
+        plan = Plan(resolve(method), policy, whole_setting("seed", seed, 0), names, named, {})
+        policy.check()
+        if not names:
+            raise OffbeatError("A stream needs at least one channel. Give their names.")
+        rows = whole_setting("rows", rows, FEWEST_ROWS)
+        early = RowBuffer(max(rows, _MOST_LEARNING_ROWS), np.zeros((0, 1 + len(names))))
+        return cls(plan, SampleAligner(odd_steps=None), early=early, wanted=rows)
+
+    def check(self) -> None:
+        model = self.model
+        require(not model or len(model.channels) == len(self.plan.channels), "number of channels")
+
+    @property
+    def model(self) -> Model | None:
+        """The model in use. It is replaced whenever the stream learns."""
+        return cast(Model, self.watch.runner.model) if self.watch else None
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """All `samples`, and those that were `late`, `repeated`, `missing` or `invalid`."""
+        return dict(self.intake.counts)
+
+    @property
+    def open_event(self) -> Event | None:
+        return self.watch.event() if self.watch else None
+
+    def update(self, values: Any, times: Any = None) -> Update:
+        """Take one row or many: numbers, a dict by channel name, a frame or a TimeSeries."""
+        readings, stamps, invalid = parse_samples(values, times, self.plan)
+        count, counts = len(readings), self.intake.counts
+        chunk = Chunk(counts["samples"], readings, stamps)
+        if chunk.incomplete:
+            counts["missing"] += chunk.incomplete - invalid
+            counts["invalid"] += invalid
+        done = 0
+        while self.watch is None and done < count:
+            done = self._gather(readings, chunk, done)
+        if self.watch and done < count:
+            later = stamps if stamps is None or not done else stamps[done:]
+            for rows in self.intake.admit(readings[done:], later, self.plan.clock):
+                if done:
+                    rows.sources[rows.sources >= 0] += done
+                self.watch.take(rows, chunk)
+        counts["samples"] += count
+        return chunk.update
+
+    def _gather(self, readings: Floats, chunk: Chunk, done: int) -> int:
+        """Keep samples to learn from, and learn once there are enough. Returns the next one."""
+        assert self.early is not None
+        part = slice(done, min(done + self.wanted, len(readings)))
+        stamps = None if chunk.times is None else chunk.times[part]
+        for rows in self.intake.admit(readings[part], stamps, None):
+            table = self.early.extend(len(rows.sources))
+            table[:, 0] = np.nan if chunk.instants is None else chunk.instants[part][rows.sources]
+            table[:, 1:] = rows.readings
+            self.wanted -= len(table)
+        if self.wanted <= 0:
+            try:
+                self._learn_first_model(self.early.rows)
+            except UnsuitableError as error:
+                self.notes, self.wanted = [str(error)], len(self.early.rows) // 2
+        return part.stop
+
+    def _learn_first_model(self, table: Floats) -> None:
+        times = None
+        if self.intake.latest and np.isfinite(table[:, 0]).all():
+            import pandas as pd
+
+            times = pd.to_datetime(table[:, 0].astype(np.int64), unit="us")
+            if zone := pd.Timestamp(self.intake.latest).tz:
+                times = times.tz_localize("UTC").tz_convert(zone)
+        grid = to_grid(TimeSeries(table[:, 1:].copy(), times, self.plan.channels))
+        self._follow(Model._learn(runs_of(grid), replace(self.plan, clock=grid.clock))[0])
+
+    def _follow(self, model: Model) -> None:
+        self.plan, self.watch, self.early, self.notes = (
+            model.plan,
+            StreamEngine.following(model),
+            None,
+            [],
+        )
+        self.intake.position = int(model.last_positions[-1])
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the stream with its model, atomically. `offbeat.load` reads it."""
+        save(self, path)
+
+    def __repr__(self) -> str:
+        return f"<Stream: {self.plan.method.name}, {self.intake.counts['samples']:,} samples>"
+
+
+def stream_after(model: Model) -> Stream:
+    return Stream(
+        model.plan, SampleAligner(int(model.last_positions[-1])), StreamEngine.following(model)
+    )
+
+
+def adopt_model(stream: Stream, model: Model) -> Event | None:
+    """Go on with another model of the same channels. Returns the event that this closes."""
+    if len(model.channels) != len(stream.plan.channels):
+        raise OffbeatError(
+            f"The stream has {counted(len(stream.plan.channels), 'channel')} and the model "
+            f"{len(model.channels)}. Start a new stream from the model."
+        )
+    closed = stream.open_event
+    if stream.watch:
+        # The model's data may end before the stream's, so it warms up on the stream's own rows.
+        readings = stream.watch.memory.runs()[-1].values
+        clock, latest = model.plan.clock, stream.intake.latest
+        if clock and latest:
+            positions = clock.slot(parse_time(latest)) + np.arange(1 - len(readings), 1)
+        else:
+            positions = in_phase(readings, model).positions
+        model = replace(model, last_readings=readings, last_positions=positions)
+    stream._follow(model)
+    return closed
+
+
+def change_policy(stream: Stream, **choices: Any) -> None:
+    """Go on with another `sensitivity` or `direction`."""
+    stream.plan = stream.plan.with_policy(**choices)
+    if stream.watch:
+        stream.watch.runner.model = with_policy(stream.watch.runner.model, **choices)

@@ -1,0 +1,1 @@
+"""Scoring a whole series, and finding its events."""

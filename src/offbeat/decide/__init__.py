@@ -1,1 +1,0 @@
-"""From raw scores to a few explained events."""

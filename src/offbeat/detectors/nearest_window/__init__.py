@@ -1,0 +1,1 @@
+"""Approximate search for the most similar windows."""

@@ -1,0 +1,1 @@
+"""Phase classification with a network."""

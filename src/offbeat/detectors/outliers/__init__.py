@@ -1,0 +1,1 @@
+"""General outlier detectors, applied to windows."""

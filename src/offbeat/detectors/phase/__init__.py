@@ -1,0 +1,1 @@
+"""Phase classification without a network, and what the network's version shares."""

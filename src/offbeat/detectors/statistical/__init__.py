@@ -1,0 +1,1 @@
+"""Detectors that rest on simple statistics of the values."""

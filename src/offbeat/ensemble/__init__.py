@@ -1,0 +1,1 @@
+"""Fitting, calibrating and combining detectors, and their thresholds."""

@@ -1,0 +1,1 @@
+"""An event, its bounds and its explanation."""

@@ -1,0 +1,1 @@
+"""Samples that arrive one at a time."""

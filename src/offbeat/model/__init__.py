@@ -1,1 +1,0 @@
-"""Fit, detect, stream and the model file."""

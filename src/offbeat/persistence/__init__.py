@@ -1,0 +1,1 @@
+"""Model files: the codec, the archive and the migrations."""

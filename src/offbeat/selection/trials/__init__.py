@@ -1,0 +1,1 @@
+"""Trying methods on injected faults."""

@@ -1,0 +1,1 @@
+"""Scoring samples as they come, from the past alone."""

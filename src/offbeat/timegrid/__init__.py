@@ -1,0 +1,1 @@
+"""The clock behind a series' times, and the regular grid of its rows."""
