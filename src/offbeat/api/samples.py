@@ -10,6 +10,7 @@ import numpy as np
 from offbeat.api.matching import match_channels, require_channels
 from offbeat.ensemble.learning import Plan
 from offbeat.errors import OffbeatError
+from offbeat.io.live.values import epoch_unit, to_number, to_time
 from offbeat.io.read import read
 from offbeat.phrases import counted
 from offbeat.series import Floats, TimeSeries
@@ -17,7 +18,6 @@ from offbeat.series import Floats, TimeSeries
 if TYPE_CHECKING:
     import pandas as pd
 
-_SECONDS_END = 1e11
 _NAMELESS = np.ndarray, float, int, list
 
 
@@ -31,7 +31,7 @@ def parse_samples(values: Any, times: Any, plan: Plan) -> tuple[Floats, Sequence
         readings = np.array(values, float, order="C")
     except (TypeError, ValueError, OverflowError):
         cells = _shaped(np.array(values, object), len(plan.channels))
-        numbers = np.array([[_number(cell) for cell in row] for row in cells], object)
+        numbers = np.array([[to_number(cell) for cell in row] for row in cells], object)
         invalid = sum(None in row for row in numbers.tolist())
         readings = numbers.astype(float)
     readings = _shaped(readings, len(plan.channels))
@@ -70,14 +70,6 @@ def _if_time(name: Any) -> Any:
     return name if hasattr(name, "isoformat") else None
 
 
-def _number(cell: Any) -> float | None:
-    """NaN for an empty cell, None for one that holds something else than a number."""
-    try:
-        return np.nan if cell is None or str(cell) in ("", "<NA>") else float(cell)
-    except (TypeError, ValueError, OverflowError):
-        return None
-
-
 def _shaped(values: np.ndarray, channels: int) -> np.ndarray:
     if values.ndim == 2 and values.shape[1] == channels:
         return values
@@ -107,10 +99,8 @@ def _timestamp(time: Any) -> pd.Timestamp | None:
 
     try:
         if isinstance(time, int | float | np.number):
-            unit = ("s", "ms", "us", "ns")[
-                sum(abs(float(time)) > _SECONDS_END * 1e3**k for k in range(3))
-            ]
-            return pd.Timestamp(time, unit=unit)
+            return pd.Timestamp(time, unit=epoch_unit(float(time)))
         return pd.Timestamp(time)
     except (TypeError, ValueError, OverflowError):
-        return None
+        found = to_time(time)  # Such as a Unix time in text.
+        return None if found is None else pd.Timestamp(found).tz_localize(None)

@@ -18,7 +18,7 @@ _MISSING = re.compile(
 )
 _ON = ("true", "on", "yes", "open", "running", "active", "wahr", "vrai", "ein")
 _OFF = ("false", "off", "no", "closed", "stopped", "inactive", "falsch", "faux", "aus")
-_STATES = dict.fromkeys(_ON, 1.0) | dict.fromkeys(_OFF, 0.0)
+STATES = dict.fromkeys(_ON, 1.0) | dict.fromkeys(_OFF, 0.0)
 _NUMBER = re.compile(
     r"(?P<sign>[-+]?) ?(?P<money>[$€£¥]?) ?(?P<second_sign>-?)"
     r"(?P<digits>[0-9]+(?:[ '\u2019][0-9]{3}(?![0-9]))*(?:[.,][0-9]+)*[.,]?|[.,][0-9]+)"
@@ -60,7 +60,7 @@ def is_missing(text: str) -> bool:
 def read_number(text: str) -> Number | None:
     """The number in `text`, with ON and OFF as 1 and 0, or None if it holds none."""
     text = tidy(text).removeprefix("'")
-    if (state := _STATES.get(text.lower().removesuffix("."))) is not None:
+    if (state := STATES.get(text.lower().removesuffix("."))) is not None:
         return Number(state, state)
     owed = text.startswith("(") and text.endswith(")")
     found = _NUMBER.fullmatch(text[1:-1] if owed else text) if len(text) < 400 else None
