@@ -17,12 +17,12 @@ def test_numbers(value, number):
     assert to_number(value) == number
 
 
-@pytest.mark.parametrize("value", [None, "", "null", "NaN", "N/A", "Bad", pd.NA, math.inf])
+@pytest.mark.parametrize("value", [None, "", "null", "NaN", pd.NA, math.inf])
 def test_missing_values(value):
     assert math.isnan(to_number(value))
 
 
-@pytest.mark.parametrize("value", ["pump", "1_2", "1.2.3", [], [1], {}, 10**400])
+@pytest.mark.parametrize("value", ["pump", "n/a", "1_2", "1.2.3", [], [1], {}, 10**400])
 def test_what_is_no_number(value):
     assert to_number(value) is None
 

@@ -6,9 +6,10 @@ from typing import Any, Literal
 from zoneinfo import ZoneInfo
 
 from offbeat.io.options import EPOCH_UNITS
-from offbeat.io.text.cells import STATES, is_missing
+from offbeat.io.text.cells import STATES
 from offbeat.io.times.stamps import read_stamp
 
+_NULLS = ("", "null", "none", "<na>")
 _EPOCH = datetime(1970, 1, 1)
 _MOST_SECONDS = 1e11  # The year 5138. As milliseconds it is 1973, so the units do not overlap.
 
@@ -16,8 +17,8 @@ _MOST_SECONDS = 1e11  # The year 5138. As milliseconds it is 1973, so the units 
 def to_number(value: Any) -> float | None:
     """`value` as a float, or None if it is no number.
 
-    States such as "on" and "false" are 1 and 0. None, the infinities, and words such as "null",
-    "N/A" or "Bad" are NaN, which stands for a missing value.
+    States such as "on" and "false" are 1 and 0. None, empty text, "null" and the infinities are
+    NaN, which stands for a missing value.
     """
     try:
         number = float(value)
@@ -25,7 +26,7 @@ def to_number(value: Any) -> float | None:
         if isinstance(value, list | tuple | dict | int):
             return None
         word = str(value).strip().lower()
-        return math.nan if is_missing(word) else STATES.get(word)
+        return math.nan if word in _NULLS else STATES.get(word)
     if isinstance(value, str) and "_" in value:  # Python reads "1_2" as 12.
         return None
     return number if math.isfinite(number) else math.nan
