@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
-# The browser and the servers that the tests of the report and the monitor start.
-SYSTEM_PACKAGES := chromium mosquitto prometheus
+# What the tests start: a browser, the monitor's peers and Spark's Java. Each is a Debian package,
+# after its command where the two names differ.
+SYSTEM_PACKAGES := chromium mosquitto prometheus prometheus-alertmanager java:default-jre-headless
 
 .PHONY: demo test system-packages benchmark-tools
 
@@ -22,7 +23,7 @@ benchmark-tools: .venv/benchmarks-installed
 
 system-packages:
 	@missing=$$(for name in $(SYSTEM_PACKAGES); do \
-		PATH="$$PATH:/usr/sbin" command -v $$name >/dev/null || printf '%s ' $$name; done); \
+		PATH="$$PATH:/usr/sbin" command -v $${name%:*} >/dev/null || printf '%s ' $${name#*:}; done); \
 	if [ -z "$$missing" ]; then exit 0; fi; \
 	if [ "$$(id -u)" = 0 ] && command -v apt-get >/dev/null; then \
 		apt-get update -qq && DEBIAN_FRONTEND=noninteractive \
