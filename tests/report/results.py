@@ -1,5 +1,7 @@
 """Results made by hand, so that tests of the report do not depend on what a detector finds."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -49,3 +51,20 @@ def made_result(rows=2000, channels=("flow",), faults=(), times="5min", **series
         notes=("The time is in the column 'when'.",),
         flags=flags,
     )
+
+
+def with_range(result):
+    return replace(result, lower=result.expected - 0.13, upper=result.expected + 0.13)
+
+
+def with_gap_and_trend():
+    """Six absent rows after row 299, a blank channel from row 800, and a trend from row 1500."""
+    times = pd.date_range("2024-03-01", periods=2006, freq="5min").delete(range(300, 306))
+    faults = [(299, 300, [0], 0), (800, 899, [0], 0), (1500, 1999, [0], 0)]
+    result = with_range(made_result(faults=faults, times=times))
+    result.series.values[800:900] = result.lower[800:900] = result.upper[800:900] = np.nan
+    result.series.values[1500:, 0] = np.linspace(0, 5, 500)
+    gap, blank, trend = result.events
+    missing = {"kind": "missing data", "observed": np.nan, "expected": np.nan, "detectors": ()}
+    events = [replace(gap, **missing), replace(blank, **missing), replace(trend, kind="trend")]
+    return replace(result, events=events)

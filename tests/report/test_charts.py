@@ -2,6 +2,7 @@ import json
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from plotly.graph_objects import Figure
 
@@ -10,7 +11,7 @@ from offbeat.metrics.ranking import curves
 from offbeat.report.charts import live_chart
 from offbeat.report.curves import curve_charts
 from offbeat.report.timeline import Timeline
-from tests.report.results import made_result
+from tests.report.results import made_result, with_gap_and_trend, with_range
 
 
 def trace(figure, role):
@@ -66,3 +67,48 @@ def test_a_thinned_curve_keeps_its_area():
     assert len(line.x) < 700
     assert np.trapezoid(line.y, line.x) == pytest.approx(auc_roc(labels, scores), abs=1e-3)
     assert precision_recall.data[1].y[-1] == pytest.approx(labels.mean(), abs=1e-3)
+
+
+def outlines(figure):
+    """The normal range: for each unbroken part, its x, its lower edge and its upper edge."""
+    band = trace(figure, "range")
+    stops = [at for at, y in enumerate(band.y) if y is None]
+    for first, stop in zip([0, *(stop + 1 for stop in stops)], stops, strict=False):
+        middle = (first + stop) // 2
+        yield band.x[first:middle], band.y[middle:stop][::-1], band.y[first:middle]
+
+
+def test_plot_draws_the_normal_range_and_breaks_it_where_it_is_unknown():
+    result = with_range(made_result(times=None))
+    result.upper[500:600] = np.nan
+    (x, lower, upper), (later, _, _) = outlines(result.plot())
+    assert list(x) == list(range(500)) and list(later) == list(range(600, 2000))
+    assert list(lower) == result.lower[:500, 0].tolist()
+    assert list(upper) == result.upper[:500, 0].tolist()
+
+
+def test_a_thinned_range_holds_the_range_of_every_row():
+    result = with_range(made_result(200_000, times=None))
+    ((x, lower, upper),) = outlines(result.plot())
+    rows = np.arange(200_000)
+    assert len(x) < 25_000
+    assert (np.interp(rows, x, lower) <= result.lower[:, 0]).all()
+    assert (np.interp(rows, x, upper) >= result.upper[:, 0]).all()
+
+
+@pytest.mark.parametrize("inside", [False, True])
+def test_missing_data_is_hatched_where_the_values_should_be(inside):
+    result = with_gap_and_trend()
+    if inside:
+        gap, step = result.events[0], pd.Timedelta("5min")
+        result.events[0] = replace(gap, start=gap.start + step, end=gap.end - step)
+    figure = result.plot()
+    hatched = trace(figure, "missing").x
+    assert (hatched[0], hatched[2]) == ("2024-03-02T00:57:30", "2024-03-02T01:27:30")
+    assert len(hatched) == 12 and trace(figure, "observed").y[300] is None
+    assert min(trace(figure, "flagged").x) > "2024-03-06"
+
+
+def test_a_trend_has_its_straight_line():
+    line = trace(with_gap_and_trend().plot(), "trend")
+    assert line.y[:2] == pytest.approx((0, 5), abs=0.01)

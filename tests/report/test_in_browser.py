@@ -8,7 +8,7 @@ from offbeat.report.curves import curve_charts
 from offbeat.report.page import write_report, write_summary
 from offbeat.report.sections import Section
 from tests.browser import chromium, visit  # noqa: F401
-from tests.report.results import made_result
+from tests.report.results import made_result, with_gap_and_trend
 
 # ruff: noqa: F811
 
@@ -171,3 +171,22 @@ def test_the_command_reports_on_an_untidy_file(cli, visit, tmp_path):
     page.click(".lead a")
     assert 40 in drawn(page, "detail-chart", "flagged")[0]["y"]
     assert 40 in drawn(page, "overview", "observed")[0]["y"]
+
+
+def test_the_range_missing_data_and_a_trend_are_drawn_and_worded(show):
+    result = with_gap_and_trend()
+    page = show(result)
+    edges = drawn(page, "overview", "range")[0]["y"]
+    assert edges.count(None) == 3
+    assert np.allclose(edges[:600], [*result.upper[:300, 0], *result.lower[299::-1, 0]])
+    assert len(drawn(page, "overview", "missing")[0]["x"]) == 12
+    assert column(page, "#events", 3) == ["30 min", "8 h 20 min", "1 d 18 h"]
+    assert page.inner_text("#detail-observed") == "Nothing" and page.is_hidden("#detail-range")
+    assert page.inner_text("#detail-rows") == "Absent between 299 and 300"
+    assert drawn(page, "detail-chart", "flagged")[0]["x"] == []
+
+    page.click("tr[data-event='3']")
+    assert page.inner_text("#detail-length").endswith("to the end of the data")
+    assert page.inner_text("#detail-range") == "0.8359 to 1.096"
+    assert drawn(page, "detail-chart", "trend")[0]["y"][:2] == pytest.approx([0, 5], abs=0.01)
+    assert drawn(page, "detail-chart", "missing")[0]["x"] == []

@@ -8,7 +8,7 @@ from offbeat.errors import OffbeatError
 from offbeat.report.charts import timeline_of
 from offbeat.report.page import report_html, write_report
 from offbeat.report.payload import payload
-from tests.report.results import made_result
+from tests.report.results import made_result, with_range
 
 
 def unpacked(packed):
@@ -22,7 +22,9 @@ def unpacked(packed):
 def test_a_large_report_stays_under_8_mb(rows, channels, events, length):
     involved = list(range(min(channels, 5)))
     faults = [(at, at + length, involved, 2) for at in np.arange(events) * (rows // events)]
-    page = report_html(made_result(rows, [f"sensor {n}" for n in range(channels)], faults))
+    page = report_html(
+        with_range(made_result(rows, [f"sensor {n}" for n in range(channels)], faults))
+    )
     assert len(page.encode()) < 8_000_000
     assert (f"500 strongest of {events:,}" in page) == (events > 500)
 
@@ -62,3 +64,11 @@ def test_an_input_is_never_overwritten(tmp_path):
     with pytest.raises(OffbeatError, match="input"):
         write_report(made_result(), source, inputs=[source])
     assert source.read_text() == "1\n"
+
+
+def test_with_no_event_the_page_says_what_came_closest():
+    result = made_result(faults=[(288, 288, [0], -0.4)])
+    closest = replace(result.events[0], score=2.5)
+    page = " ".join(report_html(replace(result, events=[], closest=closest)).split())
+    assert "What came closest began on 2 Mar 2024, 00:00: A spike in flow" in page
+    assert "It scored 2.5, against a threshold of 3." in page

@@ -1,8 +1,4 @@
-"""The chart of a series: a lane for each channel, above the score and its threshold.
-
-Each trace names its role and lane in `meta`, so that the report's script can put other rows and
-other channels into the same chart.
-"""
+"""The chart of a series: a lane for each channel, above the score and its threshold."""
 
 from __future__ import annotations
 
@@ -11,11 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from offbeat.report import style
+from offbeat.report import style, traces
 from offbeat.report.style import Chart, literal
 from offbeat.report.thinning import Stretch, stretch
 from offbeat.report.timeline import Timeline
-from offbeat.series import Bools, Floats
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -25,12 +20,19 @@ if TYPE_CHECKING:
 _PINS, _TITLE, _HEAT, _SCORE, _FOOT = 34, 22, 14, 76, 44
 """Heights in pixels."""
 _LIVE_POINTS = 1500
-_NUMBERED_PINS = 12
 _AXIS_TITLES = {"date": "", "seconds": "seconds", "row": "row"}
 
 
 def timeline_of(result: Findings) -> Timeline:
-    return Timeline(result.series, result.scores, result.threshold, result.expected, result.events)
+    return Timeline(
+        result.series,
+        result.scores,
+        result.threshold,
+        result.expected,
+        result.events,
+        result.lower,
+        result.upper,
+    )
 
 
 def lane_count(channels: int) -> int:
@@ -38,7 +40,7 @@ def lane_count(channels: int) -> int:
 
 
 def overview_figure(result: Findings) -> Figure:
-    """The series with its events marked, above the score and its threshold."""
+    """The series in its normal range with its events marked, above the score and its threshold."""
     from plotly.graph_objects import Figure
 
     timeline = timeline_of(result)
@@ -82,7 +84,7 @@ def series_chart(
     labelled = timeline.labelled() if scored else None
     pins = 0 if not scored else _PINS if timeline.marks or labelled else 1
     height = pins + len(channels) * (_TITLE + lane + compare * _HEAT) + scored * (_TITLE + _SCORE)
-    x = _positions(timeline, lines.x)
+    x = traces.positions(timeline, lines.x)
     below_pins = 1 - 0.8 * pins / height
     layout = style.layout(
         height + _FOOT,
@@ -94,7 +96,7 @@ def series_chart(
         xaxis=_x_axis(timeline),
         yaxis={"domain": [0, below_pins], "range": [0, 1], "visible": False, "fixedrange": True},
     )
-    traces = [_bands(timeline)]
+    data = traces.event_bands(timeline)
     top, count = height, 1
 
     def add_axis(pixels: int, title: str = "", **settings: Any) -> str:
@@ -111,24 +113,24 @@ def series_chart(
         return f"y{count}"
 
     if scored:
-        traces.append(_pins(timeline) | {"yaxis": add_axis(pins, range=[0, 1], visible=False)})
+        data.append(traces.pins(timeline) | {"yaxis": add_axis(pins, range=[0, 1], visible=False)})
     if labelled:
-        traces.append(_labels(timeline, labelled[1]) | {"yaxis": "y2"})
+        data.append(traces.labels(timeline, labelled[1]) | {"yaxis": "y2"})
     for place, channel in enumerate(channels):
         on = add_axis(lane, literal(timeline.label(channel)), nticks=4 + lane // 100)
-        traces += [t | {"yaxis": on} for t in _lane(timeline, lines, x, channel, place)]
+        data += [t | {"yaxis": on} for t in traces.lane(timeline, lines, x, channel, place)]
         if compare:
             on = add_axis(_HEAT, range=[-0.5, 0.7], visible=False)
-            traces.append(_heat_strip(x, lines.heat[channel], place) | {"yaxis": on})
+            data.append(traces.heat_strip(x, lines.heat[channel], place) | {"yaxis": on})
     if scored:
         on = add_axis(
             _SCORE, "Score, and its threshold (dashed)", nticks=4, **_score_scale(timeline)
         )
-        score = _line("score", x, lines.score, style.SCORE, width=1)
-        threshold = _line("threshold", x, lines.threshold, style.EVENT, dash="dash")
+        score = traces.line("score", x, lines.score, style.SCORE, width=1)
+        threshold = traces.line("threshold", x, lines.threshold, style.EVENT, dash="dash")
         score["hovertemplate"] = "%{y:,.3~r}"
-        traces += [score | {"yaxis": on}, _silent(threshold) | {"yaxis": on}]
-    return {"data": traces, "layout": layout}
+        data += [score | {"yaxis": on}, traces.silent(threshold) | {"yaxis": on}]
+    return {"data": data, "layout": layout}
 
 
 def _x_axis(timeline: Timeline) -> Chart:
@@ -149,7 +151,7 @@ def _x_axis(timeline: Timeline) -> Chart:
         separatethousands=True,
     )
     if len(timeline):
-        settings["range"] = _positions(timeline, timeline.extent(0, -1))
+        settings["range"] = traces.positions(timeline, timeline.extent(0, -1))
     return settings
 
 
@@ -164,139 +166,7 @@ def _score_scale(timeline: Timeline) -> Chart:
     return {"type": "log", "range": [low, high], "dtick": int(np.ceil((high - low) / 4))}
 
 
-def _lane(timeline: Timeline, lines: Stretch, x: list, channel: int, place: int) -> list[Chart]:
-    observed = lines.observed[channel]
-    flagged = np.zeros(len(observed), bool)
-    for mark in timeline.marks:
-        if channel in mark.channels:
-            first, stop = np.searchsorted(lines.x, timeline.extent(mark.first, mark.last))
-            flagged[max(first - 1, 0) : stop + 1] = True
-    known = np.r_[False, np.isfinite(observed), False]
-    lone = known[1:-1] & ~known[:-2] & ~known[2:]
-
-    def part(role: str, rows: Bools, colour: str) -> Chart:
-        """Only `rows`, and the row after each run of them, which breaks the line."""
-        kept = np.flatnonzero(rows | np.roll(rows, 1))
-        y = np.where(rows, observed, np.nan)[kept]
-        return _silent(_line(role, [x[row] for row in kept], y, colour, place, width=1.6))
-
-    traces = [
-        _line("observed", x, observed, style.OBSERVED, place)
-        | {"name": literal(timeline.label(channel))},
-        part("flagged", flagged, style.EVENT),
-        part("lone", lone, style.OBSERVED)
-        | {"mode": "markers", "marker": {"size": 3, "color": style.OBSERVED}},
-    ]
-    if lines.expected:
-        expected = _line("expected", x, lines.expected[channel], style.EXPECTED, place, dash="dot")
-        traces.append(expected)
-    return traces
-
-
-def _line(role: str, x: list, y: Floats, colour: str, place: int = 0, **line: Any) -> Chart:
-    return {
-        "type": "scatter",
-        "mode": "lines",
-        "name": role,
-        "meta": {"role": role, "lane": place},
-        "x": x,
-        "y": _numbers(y),
-        "line": {"color": colour, "width": 1.2, **line},
-        "hovertemplate": "%{y:,.7~g}",
-    }
-
-
-def _silent(trace: Chart) -> Chart:
-    return trace | {"hovertemplate": "", "hoverinfo": "skip"}
-
-
-def _heat_strip(x: list, heat: Floats, place: int) -> Chart:
-    return {
-        "type": "heatmap",
-        "name": "residual",
-        "meta": {"role": "heat", "lane": place},
-        "x": x,
-        "z": [_numbers(heat)],
-        "zmin": 0,
-        "zmax": 100,
-        "colorscale": [[0, style.COLD], [0.1, style.COLD], [1, style.EVENT]],
-        "showscale": False,
-        "hoverinfo": "skip",
-    }
-
-
-def _bands(timeline: Timeline) -> Chart:
-    """One trace for all events, since a shape for each is slow. The edge keeps a thin one seen."""
-    x: list = []
-    for mark in timeline.marks:
-        left, right = _positions(timeline, timeline.extent(mark.first, mark.last))
-        x += [left, left, right, right, left, None]
-    return {
-        "type": "scatter",
-        "mode": "lines",
-        "name": "events",
-        "meta": {"role": "bands"},
-        "x": x,
-        "y": [-1, 2, 2, -1, -1, None] * len(timeline.marks),
-        "fill": "toself",
-        "fillcolor": style.BAND,
-        "line": {"color": style.BAND_EDGE, "width": 1},
-        "hoverinfo": "skip",
-    }
-
-
-def _pins(timeline: Timeline) -> Chart:
-    marks = timeline.marks
-    middles = [sum(timeline.extent(mark.first, mark.last)) / 2 for mark in marks]
-    numbers = [""] * len(marks)
-    taken: list[float] = []
-    for at in sorted(range(len(marks)), key=lambda at: -marks[at].event.score)[:_NUMBERED_PINS]:
-        if all(abs(middles[at] - other) > np.ptp(timeline.x[[0, -1]]) / 40 for other in taken):
-            taken.append(middles[at])
-            numbers[at] = str(marks[at].number)
-    return {
-        "type": "scatter",
-        "mode": "markers+text",
-        "name": "event numbers",
-        "meta": {"role": "pins"},
-        "x": _positions(timeline, middles),
-        "y": [0.36] * len(marks),
-        "cliponaxis": False,
-        "text": numbers,
-        "textposition": "top center",
-        "textfont": {"color": style.INK, "size": 11},
-        "marker": {"symbol": "triangle-down", "size": 10, "color": style.EVENT},
-        "hoverinfo": "skip",
-    }
-
-
-def _labels(timeline: Timeline, extents: list[list[float]]) -> Chart:
-    return {
-        "type": "scatter",
-        "mode": "lines+markers",
-        "name": "labelled",
-        "meta": {"role": "labels"},
-        "x": [x for extent in extents for x in (*_positions(timeline, extent), None)],
-        "y": [0.08, 0.08, None] * len(extents),
-        "line": {"color": style.INK, "width": 3},
-        "marker": {"symbol": "square", "size": 3, "color": style.INK},
-        "hoverinfo": "skip",
-    }
-
-
 def _caption(text: str, y: float, x: float = 0, xanchor: str = "left") -> Chart:
     place = {"x": x, "y": y, "xref": "paper", "yref": "paper", "xanchor": xanchor}
     font = {"color": style.INK, "size": 12}
     return {"text": text, "yanchor": "bottom", "showarrow": False, "font": font, **place}
-
-
-def _positions(timeline: Timeline, x: Floats | Sequence[float]) -> list:
-    """Dates go as text, because Plotly would read numbers in the reader's own time zone."""
-    if timeline.axis != "date":
-        return np.asarray(x).tolist()
-    stamps = np.round(np.asarray(x) * 1000).astype(np.int64).astype("datetime64[us]")
-    return [text.removesuffix(".000000") for text in np.datetime_as_string(stamps).tolist()]
-
-
-def _numbers(values: Floats) -> list[float | None]:
-    return [None if value != value else value for value in values.tolist()]

@@ -20,7 +20,7 @@ from offbeat.report.sections import Section
 if TYPE_CHECKING:
     from offbeat.batch.findings import Findings
 
-_SIGHT = ("Sees ", "Misses ")
+_DETECTION_LIMITS = ("Sees ", "Misses ")
 """How `select` begins its notes on the faults that a model catches."""
 
 
@@ -68,9 +68,10 @@ def report_html(result: Findings, sections: Sequence[Section] = ()) -> str:
         result=result,
         timeline=timeline,
         strongest=max(timeline.marks, key=lambda mark: mark.event.score, default=None),
+        closest=result.closest and timeline.mark(result.closest),
         paged=lane_count(len(timeline.names)) < len(timeline.names),
-        notes=[note for note in notes if not note.startswith(_SIGHT)],
-        sight=[note for note in notes if note.startswith(_SIGHT)],
+        notes=[note for note in notes if not note.startswith(_DETECTION_LIMITS)],
+        detection_limits=[note for note in notes if note.startswith(_DETECTION_LIMITS)],
         most_channels=MOST_CHANNELS,
         data=payload(timeline),
     )

@@ -16,6 +16,8 @@ from offbeat.series import Floats, Ints
 _MOST_EVENTS = 500
 MOST_CHANNELS = 100
 _EVENTS_WITH_BYSTANDERS = 20
+_BANDED_CHANNELS = 12
+"""In a series too large to keep whole, only so many lanes of the top chart have their range."""
 _OVERVIEW_BYTES = 800_000
 _WINDOW_BYTES = 850_000
 """Before base64, which adds a third. Plotly's script takes about 5 MB of the page's 8."""
@@ -34,8 +36,7 @@ def payload(timeline: Timeline) -> dict[str, Any]:
     sample = slice(None, None, len(timeline) // 5000 + 1)
     kinds = {c: _float_kind(timeline.values[sample, c]) for c in range(len(timeline.names))}
     sizes = {channel: np.dtype(kind).itemsize for channel, kind in kinds.items()}
-    points = _OVERVIEW_BYTES // (12 + sum(sizes[channel] for channel in channels))
-    whole = stretch(timeline, channels, points)
+    whole = _overview(timeline, channels, sizes)
     windows = _windows(timeline, channels if whole.thinned else [], sizes)
 
     def empty_chart(lanes: Sequence[int], detail: bool) -> dict[str, Any]:
@@ -55,7 +56,9 @@ def payload(timeline: Timeline) -> dict[str, Any]:
             {
                 "number": mark.number,
                 "score": mark.event.score,
-                "extent": timeline.extent(mark.first, mark.last),
+                "extent": mark.extent,
+                "missing": mark.is_missing,
+                "trend": timeline.trend_line(mark),
                 "channels": mark.channels,
                 "shares": [round(share, 3) for share in mark.event.shares],
                 "detectors": mark.event.detectors,
@@ -66,15 +69,28 @@ def payload(timeline: Timeline) -> dict[str, Any]:
         ],
         "overview": empty_chart(channels[: lane_count(len(channels))], detail=False),
         "details": {
-            len(lanes): _without_bands(empty_chart(lanes, detail=True))
+            len(lanes): _without_events(empty_chart(lanes, detail=True))
             for lanes in {len(mark.channels): mark.channels for mark in marks}.values()
         },
     }
 
 
-def _without_bands(chart: dict[str, Any]) -> dict[str, Any]:
-    chart["data"][0] |= {"x": [], "y": []}
+def _without_events(chart: dict[str, Any]) -> dict[str, Any]:
+    for trace in chart["data"]:
+        if trace["meta"]["role"] in ("bands", "missing", "trend"):
+            trace |= {"x": [], "y": []}
     return chart
+
+
+def _overview(timeline: Timeline, channels: list[int], sizes: dict[int, int]) -> Stretch:
+    def points(banded: int) -> int:
+        lines = [*channels, *2 * channels[:banded]]
+        return _OVERVIEW_BYTES // (12 + sum(sizes[channel] for channel in lines))
+
+    banded = len(channels) if timeline.range else 0
+    if points(banded) < len(timeline):
+        banded = min(banded, _BANDED_CHANNELS)
+    return stretch(timeline, channels, points(banded), banded=banded)
 
 
 def _windows(timeline: Timeline, thinned: list[int], sizes: dict[int, int]) -> list[Stretch]:
@@ -83,22 +99,24 @@ def _windows(timeline: Timeline, thinned: list[int], sizes: dict[int, int]) -> l
     The strongest events also bring the `thinned` channels that the top chart shows beside those.
     """
     ranks = np.argsort(np.argsort([-mark.event.score for mark in timeline.marks]))
-    bystanders, costs = [], []
+    bystanders, costs, edges = [], [], 2 if timeline.range else 0
     for mark, rank in zip(timeline.marks, ranks, strict=True):
         room = (
             lane_count(len(thinned)) - len(mark.channels) if rank < _EVENTS_WITH_BYSTANDERS else 0
         )
         others = [channel for channel in thinned if channel not in mark.channels][: max(room, 0)]
         bystanders.append(others)
-        costs.append(
-            12 + sum(2 * sizes[c] + 1 for c in mark.channels) + sum(sizes[c] for c in others)
-        )
+        own = sum((2 + edges) * sizes[c] + 1 for c in mark.channels)
+        costs.append(12 + own + sum((1 + edges) * sizes[c] for c in others))
     allowances = _allowances(timeline, np.array(costs), ranks).tolist()
     windows = []
     for mark, others, points in zip(timeline.marks, bystanders, allowances, strict=True):
         rows = _window(timeline, mark, points)
         window = stretch(timeline, mark.channels, points, rows, compare=True)
-        window.observed.update(stretch(timeline, others, points, rows).observed)
+        beside = stretch(timeline, others, points, rows)
+        window.observed.update(beside.observed)
+        window.lower.update(beside.lower)
+        window.upper.update(beside.upper)
         windows.append(window)
     return windows
 
@@ -106,6 +124,8 @@ def _windows(timeline: Timeline, thinned: list[int], sizes: dict[int, int]) -> l
 def _context(timeline: Timeline, mark: Mark) -> int:
     """Rows to show on each side: enough to see what normal looks like."""
     length = mark.last - mark.first + 1
+    if mark.is_missing:
+        length = max(length, round((mark.extent[1] - mark.extent[0]) / timeline.step))
     return max(min(2 * length, length // 2 + 1000), min(len(timeline) // 100, 400), 40)
 
 
@@ -151,6 +171,8 @@ def _pack_stretch(lines: Stretch, kinds: dict[int, str]) -> dict[str, Any]:
         "score": _pack(lines.score, "<f4"),
         "observed": {c: _pack(line, kinds[c]) for c, line in lines.observed.items()},
         "expected": {c: _pack(line, kinds[c]) for c, line in lines.expected.items()},
+        "lower": {c: _pack(line, kinds[c]) for c, line in lines.lower.items()},
+        "upper": {c: _pack(line, kinds[c]) for c, line in lines.upper.items()},
         "heat": {c: _pack(np.nan_to_num(line), "<u1") for c, line in lines.heat.items()},
         "thinned": lines.thinned,
     }

@@ -9,7 +9,8 @@ Chart: TypeAlias = dict[str, Any]
 INK, _MUTED, GRID, _CARD = "#1b2430", "#5a6675", "#e8ebef", "#ffffff"
 OBSERVED, EXPECTED, SCORE = "#1769aa", "#4a5563", "#4c5a6b"
 EVENT, BAND, BAND_EDGE = "#c94f00", "rgba(230,120,20,0.14)", "rgba(230,120,20,0.3)"
-COLD, _CLEAR = "#f4f5f7", "rgba(0,0,0,0)"
+RANGE, HATCH = "rgba(23,105,170,0.16)", "rgba(201,79,0,0.55)"
+COLD, CLEAR = "#f4f5f7", "rgba(0,0,0,0)"
 SERIES = (OBSERVED, EVENT, "#008566", "#b0569a", INK, "#9a7b00")
 """Told apart by lightness or by blue against orange, and never by colour alone."""
 
@@ -23,6 +24,8 @@ _DARK = {
     SCORE: "#aab6c6",
     EVENT: "#ffa24d",
     BAND: "rgba(255,162,77,0.15)",
+    RANGE: "rgba(98,176,240,0.2)",
+    HATCH: "rgba(255,162,77,0.55)",
     COLD: "#1f2630",
     SERIES[2]: "#3fd0a8",
     SERIES[3]: "#e89ad4",
@@ -37,7 +40,7 @@ def layout(height: int, **settings: Any) -> Chart:
         "height": height,
         "font": {"family": _FONT, "size": 12, "color": _MUTED},
         "paper_bgcolor": _CARD,
-        "plot_bgcolor": _CLEAR,
+        "plot_bgcolor": CLEAR,
         "hoverlabel": {
             "bgcolor": _CARD,
             "bordercolor": GRID,

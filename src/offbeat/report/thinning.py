@@ -19,6 +19,9 @@ class Stretch(NamedTuple):
     expected: dict[int, Floats]
     heat: dict[int, Floats]
     """The size of the residual, from 0 to 100."""
+    lower: dict[int, Floats]
+    upper: dict[int, Floats]
+    """The normal range."""
     thinned: bool
 
 
@@ -39,6 +42,12 @@ class Buckets:
         pairs = np.column_stack((low, high))
         return np.where(falling, pairs[:, ::-1], pairs)[self._kept]
 
+    def edge(self, column: Floats, outermost: np.ufunc) -> Floats:
+        """An edge of a band: a bucket of more than two rows gets its `outermost` value twice."""
+        outer = outermost.reduceat(column, self._firsts)[:, None]
+        ends = np.column_stack((column[self._firsts], column[self._lasts]))
+        return np.where((self._lasts - self._firsts > 1)[:, None], outer, ends)[self._kept]
+
 
 def stretch(
     timeline: Timeline,
@@ -48,16 +57,21 @@ def stretch(
     *,
     compare: bool = False,
     exact: Sequence[slice] = (),
+    banded: int | None = None,
 ) -> Stretch:
     """`rows` in at most `points` points, besides the `exact` ones, which are all kept.
 
-    With `compare`, the expected values and the residual come too.
+    With `compare`, the expected values and the residual come too. The first `banded` channels come
+    with their normal range, and all of them by default.
     """
+    ranged = channels[:banded] if timeline.range else ()
     first, stop, _ = rows.indices(len(timeline))
     if stop <= first:
         nothing = {channel: np.empty(0) for channel in channels}
         others = nothing if compare else {}
-        return Stretch(np.empty(0), np.empty(0), np.empty(0), nothing, others, others, False)
+        edges = {channel: np.empty(0) for channel in ranged}
+        none = np.empty(0)
+        return Stretch(none, none, none, nothing, others, others, edges, edges, False)
     gaps = timeline.gaps[(timeline.gaps > first) & (timeline.gaps < stop)]
     longest = np.argsort(timeline.x[gaps - 1] - timeline.x[gaps], kind="stable")[: points // 6]
     gaps = np.sort(gaps[longest])
@@ -72,11 +86,13 @@ def stretch(
     breaks = np.searchsorted(buckets.points, gaps)
     middles = (timeline.x[gaps - 1] + timeline.x[gaps]) / 2
 
-    def line(column: Floats) -> Floats:
+    def line(column: Floats, outermost: np.ufunc | None = None) -> Floats:
         finite = np.where(np.isfinite(column), column, np.nan)
-        return np.insert(buckets.envelope(finite), breaks, np.nan)
+        thin = buckets.edge(finite, outermost) if outermost else buckets.envelope(finite)
+        return np.insert(thin, breaks, np.nan)
 
     compared = channels if compare else ()
+    lower, upper = timeline.range or (timeline.expected, timeline.expected)
     return Stretch(
         np.insert(timeline.x[buckets.points], breaks, middles),
         line(timeline.scores[rows]),
@@ -84,6 +100,8 @@ def stretch(
         {channel: line(timeline.values[rows, channel]) for channel in channels},
         {channel: line(timeline.expected[rows, channel]) for channel in compared},
         {channel: line(_heat(timeline, rows, channel)) for channel in compared},
+        {channel: line(lower[rows, channel], np.fmin) for channel in ranged},
+        {channel: line(upper[rows, channel], np.fmax) for channel in ranged},
         len(buckets.points) < stop - first,
     )
 

@@ -23,10 +23,19 @@ class Mark(NamedTuple):
     last: int
     """Rows of the timeline, both included."""
     channels: list[int]
+    extent: list[float]
+    """Where it begins and ends on the x axis."""
+
+    @property
+    def is_missing(self) -> bool:
+        return self.event.kind == "missing data"
 
 
 class Timeline:
-    """What the charts draw. `threshold` is one number, or one for each row."""
+    """What the charts draw. `threshold` is one number, or one for each row.
+
+    `lower` and `upper` are the normal range. They are shaped like `expected`, and may hold NaN.
+    """
 
     def __init__(
         self,
@@ -35,6 +44,8 @@ class Timeline:
         threshold: float | Floats,
         expected: Floats,
         events: Sequence[Event] = (),
+        lower: Floats | None = None,
+        upper: Floats | None = None,
     ) -> None:
         self.series = series
         self.order = _time_order(series.times)
@@ -43,16 +54,23 @@ class Timeline:
         """`axis` is "date" (x in milliseconds on the local clock), "seconds" or "row"."""
         self.values = series.values[self.order]
         self.expected = expected[self.order]
+        self._input_range = None if lower is None or upper is None else (lower, upper)
+        self.range = self._input_range and tuple(edge[self.order] for edge in self._input_range)
+        """The lower and the upper edge of the normal range, or None."""
         self.scores = scores[self.order]
         self.threshold = threshold[self.order] if isinstance(threshold, np.ndarray) else threshold
         steps = np.diff(self.x)
         self.step = float(np.median(steps[steps > 0])) if (steps > 0).any() else 1.0
-        self.gaps: Ints = np.flatnonzero(steps > _GAP_STEPS * self.step) + 1
-        """The rows that follow a long pause."""
         self.names = series.channels or tuple(f"channel {c}" for c in range(self.values.shape[1]))
         self._columns = {name: column for column, name in enumerate(self.names)}
-        marks = (self._mark(number, event) for number, event in enumerate(events, 1))
-        self.marks = [mark for mark in marks if mark.first <= mark.last]
+        marks = (self.mark(event, number) for number, event in enumerate(events, 1))
+        self.marks = [mark for mark in marks if mark]
+        paused = steps > _GAP_STEPS * self.step
+        for mark in self.marks:
+            if mark.is_missing:
+                paused[mark.first : mark.last] |= steps[mark.first : mark.last] > 1.5 * self.step
+        self.gaps: Ints = np.flatnonzero(paused) + 1
+        """The rows that follow a long pause, or absent rows."""
 
     def __len__(self) -> int:
         return len(self.x)
@@ -86,14 +104,48 @@ class Timeline:
                 return name, [self.extent(first, last) for first, last in spans]
         return None
 
-    def _mark(self, number: int, event: Event) -> Mark:
+    def range_at_peak(self, mark: Mark) -> tuple[float, float]:
+        """The normal range where the event's `observed` and `expected` were taken, or NaN."""
+        if self._input_range is None:
+            return np.nan, np.nan
+        lower, upper = self._input_range
+        cell = mark.event.peak, mark.channels[0]
+        return float(lower[cell]), float(upper[cell])
+
+    def trend_line(self, mark: Mark) -> list[float] | None:
+        """For a trend, the least-squares line of its first channel, at both ends of its extent."""
+        if mark.event.kind != "trend":
+            return None
+        rows = slice(mark.first, mark.last + 1)
+        x, y = self.x[rows] - mark.extent[0], self.values[rows, mark.channels[0]]
+        x, y = x[np.isfinite(y)], y[np.isfinite(y)]
+        if len(x) < 2 or x[0] == x[-1]:
+            return None
+        slope = (x - x.mean()) @ (y - y.mean()) / (len(x) * x.var())
+        ends = y.mean() + slope * (np.subtract(mark.extent, mark.extent[0]) - x.mean())
+        return ends.tolist() if np.isfinite(ends).all() else None
+
+    def mark(self, event: Event, number: int = 0) -> Mark | None:
+        """Where `event` lies, or None if it is outside the timeline."""
         first, last = event.first, min(event.last, len(self) - 1)
         if self.times is not None and event.start is not None:
             first = _rows_before(self.times, event.start, "left")
             end = len(self) if event.end is None else _rows_before(self.times, event.end, "right")
             last = end - 1
         channels = [self._columns[name] for name in event.channels if name in self._columns]
-        return Mark(number, event, first, last, channels or [0])
+        channels = channels or [0]
+        missing = event.kind == "missing data"
+        if missing and 0 < first == last + 1 < len(self):  # Its times lie between two rows.
+            first, last = last, first
+        if first > last:
+            return None
+        left, right = self.extent(first, last)
+        if missing and first < last:
+            # A row with values is not missing: it only borders on the rows that are absent.
+            present = [np.isfinite(self.values[row, channels]).all() for row in (first, last)]
+            inner = left + self.step * int(present[0]), right - self.step * int(present[1])
+            left, right = inner if inner[0] < inner[1] else (left, right)
+        return Mark(number, event, first, last, channels, [left, right])
 
 
 def _rows_before(times: pd.DatetimeIndex, time: pd.Timestamp, side: str) -> int:

@@ -59,6 +59,16 @@ def length(timeline: Timeline, first: int, last: int) -> str:
     return duration(between + (step_seconds(timeline) or 0))
 
 
+def event_length(timeline: Timeline, mark: Mark) -> str:
+    """How long an event lasts. The rows on either side of absent ones do not count."""
+    if not mark.is_missing or timeline.times is None:
+        return length(timeline, mark.first, mark.last)
+    left, right = timeline.extent(mark.first, mark.last)
+    borders = round((mark.extent[0] - left + right - mark.extent[1]) / timeline.step)
+    between = (timeline.times[mark.last] - timeline.times[mark.first]).total_seconds()
+    return duration(between + (1 - borders) * (step_seconds(timeline) or 0))
+
+
 def moment(timeline: Timeline, row: int) -> str:
     """A row's time, no finer than the series' step calls for."""
     if timeline.axis == "row":
@@ -88,16 +98,26 @@ def headline(timeline: Timeline, events: int) -> str:
 
 
 def explanation(timeline: Timeline, mark: Mark) -> dict[str, str]:
-    """The texts of an event's panel."""
+    """The texts of an event's panel. An empty one is not shown."""
     event = mark.event
     unit = timeline.series.units.get(timeline.names[mark.channels[0]], "")
+    lower, upper = timeline.range_at_peak(mark)
+
+    def amount(value: float, beside: float) -> str:
+        return f"{number(value, beside)} {unit}".strip() if math.isfinite(value) else ""
+
     rows = f"{event.first:,}" + (f" to {event.last:,}" if event.last != event.first else "")
+    if mark.is_missing and mark.extent[0] > timeline.x[mark.first] and mark.last == mark.first + 1:
+        rows = f"Absent between {event.first:,} and {event.last:,}"
+    ranged = math.isfinite(upper - lower) and not mark.is_missing
+    unfinished = mark.first < mark.last and mark.extent[1] > timeline.x[-1]
     return {
         "title": f"Event {mark.number}: {event.kind}, {moment(timeline, mark.first)}",
         "summary": event.summary[:400],
-        "observed": f"{number(event.observed, event.expected)} {unit}".strip(),
-        "expected": f"{number(event.expected, event.observed)} {unit}".strip(),
-        "length": length(timeline, mark.first, mark.last),
+        "observed": "Nothing" if mark.is_missing else amount(event.observed, event.expected),
+        "expected": amount(event.expected, event.observed),
+        "range": f"{number(lower, upper)} to {amount(upper, lower)}" if ranged else "",
+        "length": event_length(timeline, mark) + (", to the end of the data" if unfinished else ""),
         "rows": rows,
         "probability": "" if event.probability is None else f"{event.probability:.1%}",
     }

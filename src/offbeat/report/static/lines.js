@@ -52,17 +52,57 @@ Offbeat.lines = (() => {
   // Which of `x` lie in an event of `channel`, or next to one.
   function inEvents(report, channel, x) {
     const flagged = new Uint8Array(x.length);
-    for (const { extent, channels } of report.events) {
-      if (!channels.includes(channel) || extent[1] < x[0] || extent[0] > x.at(-1)) continue;
+    for (const { extent, channels, missing } of report.events) {
+      if (missing || !channels.includes(channel)) continue;
+      if (extent[1] < x[0] || extent[0] > x.at(-1)) continue;
       flagged.fill(1, Math.max(firstAtLeast(x, extent[0]) - 1, 0), firstAtLeast(x, extent[1]) + 1);
     }
     return flagged;
+  }
+
+  // The normal range as a closed outline for each run of known rows. Where rows share a pixel,
+  // the outline takes their outermost values.
+  function outline(source, channel, [left, right]) {
+    const shape = { x: [], y: [] };
+    if (!source.lower[channel]) return shape;
+    const [x, lower, upper] = [source.x, source.lower[channel], source.upper[channel]].map(unpack);
+    const first = Math.max(firstAtLeast(x, left) - 1, 0);
+    const stop = Math.min(firstAtLeast(x, right) + 1, x.length);
+    const width = stop - first > 3 * BUCKETS ? (right - left) / BUCKETS : 0;
+    let run = [];
+    const close = () => {
+      if (!run.length) return;
+      const back = [...run].reverse();
+      shape.x.push(...run.map((point) => point.x), ...back.map((point) => point.x), null);
+      shape.y.push(...run.map((point) => point.high), ...back.map((point) => point.low), null);
+      run = [];
+    };
+    for (let at = first; at < stop; ) {
+      const point = { x: x[at], low: Infinity, high: -Infinity };
+      do {
+        if (lower[at] <= upper[at]) {
+          point.low = Math.min(point.low, lower[at]);
+          point.high = Math.max(point.high, upper[at]);
+        }
+      } while (++at < stop && x[at] < point.x + width);
+      if (point.low <= point.high) run.push(point);
+      else close();
+    }
+    close();
+    return shape;
+  }
+
+  // The part of a straight line that is in view, so that its far end does not stretch the y axis.
+  function clipped([from, to], [start, end], [left, right]) {
+    const x = [Math.max(from, left), Math.min(to, right)];
+    return { x, y: x.map((at) => start + ((end - start) * (at - from)) / (to - from)) };
   }
 
   // `sourceOf(channel)` gives the best stretch for a channel, and `sourceOf()` that for the score.
   function fill(report, chart, channels, range, sourceOf) {
     const place = (x) => position(report, x);
     const made = new Map();
+    const inView = report.events.filter(({ extent }) => extent[1] > range[0] && extent[0] < range[1]);
 
     function line(role, channel) {
       const source = sourceOf(channel);
@@ -87,8 +127,20 @@ Offbeat.lines = (() => {
       const channel = channels[lane];
       if (role === "pins" || role === "labels") return {};
       if (role === "threshold") return { x: range.map(place), y: range.map(() => report.threshold) };
-      if (role === "bands") {
-        const seen = report.events.filter(({ extent }) => extent[1] > range[0] && extent[0] < range[1]);
+      if (role === "range") {
+        const { x, y } = outline(sourceOf(channel), channel, range);
+        return { x: x.map((at) => (at === null ? null : place(at))), y };
+      }
+      if (role === "trend") {
+        const trends = inView.filter((event) => event.trend && event.channels[0] === channel);
+        const ends = trends.map((event) => clipped(event.extent, event.trend, range));
+        return {
+          x: ends.flatMap(({ x }) => [...x.map(place), null]),
+          y: ends.flatMap(({ y }) => [...y, null]),
+        };
+      }
+      if (role === "bands" || role === "missing") {
+        const seen = inView.filter((event) => role === "bands" || event.missing);
         return {
           x: seen.flatMap(({ extent: [a, b] }) => [...[a, a, b, b, a].map(place), null]),
           y: seen.flatMap(() => [-1, 2, 2, -1, -1, null]),

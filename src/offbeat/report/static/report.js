@@ -58,7 +58,10 @@
   function explain(event) {
     view.event = event;
     for (const [name, text] of Object.entries(event.texts)) byId(`detail-${name}`).textContent = text;
-    byId("detail-probability").parentElement.hidden = !event.texts.probability;
+    for (const name of ["probability", "range", "expected"]) {
+      byId(`detail-${name}`).parentElement.hidden = !event.texts[name];
+    }
+    byId("detail-detectors").parentElement.hidden = !event.detectors.length;
     byId("detail-thinned").hidden = !event.window.thinned;
     byId("detail-detectors").replaceChildren(
       ...event.detectors.map((name) => element("span", { className: "chip", textContent: name })),
