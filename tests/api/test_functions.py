@@ -177,4 +177,4 @@ def test_the_public_methods_are_those_of_the_manual():
 
     assert public(offbeat.Model) == {"detect", "stream", "save"}
     assert public(offbeat.Stream) == {"update", "learning", "save"}
-    assert public(offbeat.Result) == {"to_frame", "plot", "report"}
+    assert public(offbeat.Result) == {"to_frame", "annotate", "plot", "report"}

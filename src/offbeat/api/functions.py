@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
+from offbeat.api.frames import snapshot
 from offbeat.api.model import Model, Stream
 from offbeat.api.result import Result
 from offbeat.api.training import detect_within, fit_model
@@ -47,8 +49,9 @@ def detect(
     policy = Policy(sensitivity, direction, threshold, min_change, ignore)
     series = read(data)
     if train is not None and not isinstance(train, Integral):
-        return fit_model(train, method, seed, policy).detect(series)
-    return detect_within(series, train, method, seed, policy)
+        result = fit_model(train, method, seed, policy).detect(series)
+        return replace(result, _frame=snapshot(data))
+    return Result._of(detect_within(series, train, method, seed, policy), data)
 
 
 def fit(

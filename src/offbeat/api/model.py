@@ -50,7 +50,7 @@ class Model(FittedModel, tag="model"):
         notes = self.notes
         if len(series) < self.ensemble.span:
             notes += (f"Some detectors need {self.ensemble.span:,} rows, and so had no say.",)
-        return Result(**vars(conclude(series, grid, found, self.ensemble, self.plan, notes)))
+        return Result._of(conclude(series, grid, found, self.ensemble, self.plan, notes), data)
 
     def stream(self) -> Stream:
         """A stream that continues where the training data ended."""

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import os
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from offbeat.api import frames
+from offbeat.api.assumptions import log_notes
 from offbeat.batch.findings import Findings
 from offbeat.phrases import counted
 
@@ -16,29 +18,107 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(Findings):
-    """A score for each input row, and the events."""
+    """What `offbeat.detect` and `Model.detect` found in one series.
+
+    Attributes:
+        events: The events, in time order.
+        closest: If there is no event, what came closest to being one. Otherwise None.
+        scores: A finite number for each input row, in the input's order. Higher is stranger.
+        threshold: The score that an event has to pass.
+        flags: True for each input row that lies in an event.
+        expected: The expected values, rows x channels, in the data's units.
+        lower, upper: The normal range, shaped like `expected`. 99% of normal rows lie in it.
+        probability: For each row, if the method gives one. Otherwise None.
+        series: The data as it was read.
+        method, detectors, periods, notes: What was used, found and assumed.
+
+    Example:
+        >>> import numpy as np, offbeat
+        >>> values = np.random.default_rng(0).normal(size=1000)
+        >>> values[700] = 12
+        >>> result = offbeat.detect(values)
+        >>> int(result.scores.argmax()), bool(result.flags[700]), result.expected.shape
+        (700, True, (1000, 1))
+    """
+
+    _frame: Any = None
+    """The caller's frame, if the data was one."""
+
+    @staticmethod
+    def _of(findings: Findings, data: Any) -> Result:
+        """The result for a caller who gave `data`. Its notes are logged."""
+        log_notes(findings.notes, findings.series.name)
+        return Result(**vars(findings) | {"_frame": frames.snapshot(data)})
 
     def to_frame(self) -> pd.DataFrame:
-        """One row for each input row: its values, `score` and `anomaly`, indexed by time if any."""
+        """A pandas frame of the channels as they were read, with `score` and `anomaly`.
+
+        It is indexed by the time column, if the data has one, and otherwise by the index of the
+        caller's frame.
+
+        Example:
+            >>> import numpy as np, pandas as pd, offbeat
+            >>> flow = pd.Series(np.random.default_rng(0).normal(size=1000), name="flow")
+            >>> flow[700] = 12
+            >>> int(offbeat.detect(flow[200:]).to_frame().score.idxmax())
+            700
+        """
         import pandas as pd
 
-        frame = pd.DataFrame(self.series.values, self.series.times, list(self.series.channels))
+        index = frames.own_index(self._frame, self.series)
+        frame = pd.DataFrame(
+            self.series.values,
+            self.series.times if index is None else index,
+            list(self.series.channels),
+        )
         added = {"score": self.scores, "anomaly": self.flags, "probability": self.probability}
-        for name, column in added.items():
-            while name in frame.columns:
-                name = f"offbeat_{name}"
-            if column is not None:
-                frame[name] = column
-        return frame
+        return frames.with_columns(frame, {n: c for n, c in added.items() if c is not None})
+
+    def annotate(self) -> Any:
+        """The caller's own frame with the columns `score` and `anomaly` added.
+
+        It is a new frame of the same library (pandas, Polars or Arrow), with the same index, rows
+        and columns. If a name is taken, the new column gets the prefix `offbeat_`. For data that
+        was no frame, such as a path or an array, this is `to_frame()`.
+
+        Example:
+            >>> import numpy as np, pandas as pd, offbeat
+            >>> frame = pd.DataFrame({"flow": np.random.default_rng(0).normal(size=1000)})
+            >>> frame["shift"] = "night"
+            >>> list(offbeat.detect(frame).annotate().columns)
+            ['flow', 'shift', 'score', 'anomaly']
+        """
+        if self._frame is None:
+            return self.to_frame()
+        frame = frames.collected(self._frame)
+        rows = frames.series_rows(frame, self.series)
+        added = frames.with_columns(
+            frame, {"score": self.scores[rows], "anomaly": self.flags[rows]}
+        )
+        return added if frame is self._frame else added.lazy()
 
     def plot(self) -> Figure:
-        """The series with its events marked, above the score and its threshold."""
+        """A Plotly figure: the series in its normal range with its events, above the score.
+
+        Example:
+            >>> import numpy as np, offbeat
+            >>> figure = offbeat.detect(np.random.default_rng(0).normal(size=500)).plot()
+            >>> figure.write_html("chart.html")
+        """
         from offbeat.report.charts import overview_figure
 
         return overview_figure(self)
 
     def report(self, path: str | os.PathLike[str]) -> None:
-        """Write one HTML file that works offline."""
+        """Write the report: one HTML file that works offline.
+
+        Args:
+            path: The file to write. One that exists is replaced.
+
+        Example:
+            >>> import numpy as np, offbeat
+            >>> offbeat.detect(np.random.default_rng(0).normal(size=500)).report("report.html")
+        """
         from offbeat.report.page import write_report
 
         write_report(self, path)
