@@ -5,7 +5,16 @@ from types import ModuleType
 
 
 class OffbeatError(Exception):
-    """A problem that the user can mend. The message names the cause and the way out."""
+    """A problem that the user can mend. The message names the cause and the way out.
+
+    Example:
+        >>> import offbeat
+        >>> try:
+        ...     offbeat.read("absent.csv")
+        ... except offbeat.OffbeatError as error:
+        ...     print(error)
+        Cannot read absent.csv. There is no such file.
+    """
 
 
 class UnsuitableError(OffbeatError):

@@ -19,7 +19,24 @@ Bools: TypeAlias = NDArray[np.bool_]
 
 @dataclass(frozen=True, eq=False)
 class TimeSeries:
-    """Measurements as the user gave them, in the input's own row order."""
+    """Measurements as the user gave them, in the input's own row order.
+
+    `offbeat.read` makes one from a file or a frame, and `offbeat.detect` takes it.
+
+    Args:
+        values: The readings, as rows x channels.
+        times: The time of each row, or None.
+        channels: The name of each channel.
+        notes, name, rate, units, labels: What else the source tells. All are optional.
+
+    Example:
+        >>> import numpy as np, offbeat
+        >>> values = np.random.default_rng(0).normal(size=(1000, 2))
+        >>> values[700, 1] = 15
+        >>> series = offbeat.TimeSeries(values, channels=("flow", "heat"), units={"heat": "K"})
+        >>> offbeat.detect(series).events[0].channels[0]
+        'heat'
+    """
 
     values: Floats
     """Rows x channels. NaN stands for a missing or infinite value."""

@@ -44,9 +44,25 @@ def rate(
 ) -> list[Rating]:
     """Rate each recording in `data` as a whole. Every recording may have a period of its own.
 
-    `data` is one recording or a list of them, in the forms that `detect` takes. `train` is normal
-    recordings, or a model already fitted to them. `method` is "phase", "phase-distance" or
-    "self-similarity". By default the threshold comes from the ratings of the normal recordings.
+    Args:
+        data: One recording or a list of them, in the forms that `detect` takes.
+        train: Normal recordings, or a model that was fitted to them.
+        method: "phase", "phase-distance" or "self-similarity", or an object of one of them.
+        seed: The same seed gives the same result.
+        threshold: The least normal rating, from 0 to 1. By default it comes from the ratings of
+            the normal recordings.
+
+    Returns:
+        A `Rating` for each recording, with `name`, `rating`, `threshold` and `abnormal`.
+
+    Example:
+        >>> import numpy as np, offbeat
+        >>> noise = np.random.default_rng(0).normal(0, 0.05, 3000)
+        >>> wave = np.sin(np.arange(3000) * np.pi / 25) + noise
+        >>> recordings = [wave[2000:], np.minimum(wave[2000:], 0)]
+        >>> ratings = offbeat.rate(recordings, train=wave[:2000], method="phase-distance")
+        >>> [rating.abnormal for rating in ratings]
+        [False, True]
     """
     check_rating((train.method if isinstance(train, Model) else resolve(method)).name, threshold)
     recordings = [read(recording) for recording in recordings_in(data)]

@@ -1,15 +1,20 @@
-"""The detector contract, the registry, and one module for each method.
+"""A class for each method, whose fields are its settings: `detect(data, method=Level(window=20))`.
 
-Each built-in method's class can be imported from here, which loads only its own module.
+Importing a class from here loads only its own module.
 """
 
 from typing import Any
 
 from offbeat.detectors.registry import BUILT_IN, method_class
 
+_METHODS = {entry.target.partition(":")[2]: entry.name for entry in BUILT_IN}
+
 
 def __getattr__(name: str) -> Any:
-    for entry in BUILT_IN:
-        if entry.target.endswith(f":{name}"):
-            return method_class(entry.name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if name not in _METHODS:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return method_class(_METHODS[name])
+
+
+def __dir__() -> list[str]:
+    return list(_METHODS)

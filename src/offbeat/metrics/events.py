@@ -45,6 +45,16 @@ def event_f1(labels: ArrayLike, flags: ArrayLike, buffer: int) -> float:
 
     An event is a run of flagged rows. It is true only if a tenth of it lies within `buffer` rows
     of a label, so that a long event cannot be right by luck.
+
+    Args:
+        labels: For each row, 0 if it is normal and any other number if it is an anomaly.
+        flags: For each row, whether it lies in an event, as in `Result.flags`.
+        buffer: The rows on each side of a label that count as near it.
+
+    Example:
+        >>> from offbeat import metrics
+        >>> round(metrics.event_f1([0, 1, 0, 0, 0, 0], [0, 0, 1, 0, 0, 1], buffer=1), 3)
+        0.667
     """
     return event_counts(labels, flags, buffer).f1
 

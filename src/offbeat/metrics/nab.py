@@ -24,7 +24,16 @@ class NabTally(NamedTuple):
 def nab_score(files: Iterable[tuple[ArrayLike, ArrayLike]]) -> float:
     """100 for an alarm on the first row of every window and no other, 0 for no alarm at all.
 
-    Each file is a pair with one entry a row: labels that mark the anomaly windows, and alarms.
+    Args:
+        files: A pair for each file, with one entry a row: labels that mark the anomaly windows,
+            and alarms.
+
+    Example:
+        >>> from offbeat import metrics
+        >>> windows = [0] * 50 + [1] * 10 + [0] * 40
+        >>> alarms = [row == 50 for row in range(100)]
+        >>> round(metrics.nab_score([(windows, alarms)]))
+        100
     """
     tallies = [nab_tally(labels, alarms) for labels, alarms in files]
     windows = sum(tally.windows for tally in tallies)

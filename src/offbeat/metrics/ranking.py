@@ -29,7 +29,17 @@ def curves(labels: ArrayLike, scores: ArrayLike) -> Curves:
 
 
 def auc_roc(labels: ArrayLike, scores: ArrayLike) -> float:
-    """The chance that a labelled row scores above an unlabelled one. Ties count half."""
+    """The chance that a labelled row scores above an unlabelled one. Ties count half.
+
+    Args:
+        labels: For each row, 0 if it is normal and any other number if it is an anomaly.
+        scores: For each row, a number that is higher where the row is stranger.
+
+    Example:
+        >>> from offbeat import metrics
+        >>> metrics.auc_roc([0, 0, 1, 1], [1, 3, 2, 4])
+        0.75
+    """
     false_alarm_rate, recall, _ = curves(labels, scores)
     if not len(recall):
         return np.nan
@@ -37,13 +47,33 @@ def auc_roc(labels: ArrayLike, scores: ArrayLike) -> float:
 
 
 def auc_pr(labels: ArrayLike, scores: ArrayLike) -> float:
-    """Average precision: the area under the precision-recall curve, taken in steps."""
+    """Average precision: the area under the precision-recall curve, taken in steps.
+
+    Args:
+        labels: For each row, 0 if it is normal and any other number if it is an anomaly.
+        scores: For each row, a number that is higher where the row is stranger.
+
+    Example:
+        >>> from offbeat import metrics
+        >>> round(metrics.auc_pr([0, 0, 1, 1], [1, 3, 2, 4]), 3)
+        0.833
+    """
     _, recall, precision = curves(labels, scores)
     return float(np.diff(recall, prepend=0) @ precision) if len(recall) else np.nan
 
 
 def best_f1(labels: ArrayLike, scores: ArrayLike) -> float:
-    """The F1 over rows at the best threshold, which is chosen with the labels."""
+    """The F1 over rows at the best threshold, which is chosen with the labels.
+
+    Args:
+        labels: For each row, 0 if it is normal and any other number if it is an anomaly.
+        scores: For each row, a number that is higher where the row is stranger.
+
+    Example:
+        >>> from offbeat import metrics
+        >>> round(metrics.best_f1([0, 0, 1, 1], [1, 3, 2, 4]), 3)
+        0.8
+    """
     _, recall, precision = curves(labels, scores)
     f1 = 2 * recall * precision / np.maximum(recall + precision, np.finfo(float).tiny)
     return float(f1.max()) if len(f1) else np.nan

@@ -15,6 +15,14 @@ def vus_buffer(values: ArrayLike) -> int:
 
     It looks at the first 20,000 rows and at lags 4 to 399, and gives 125 unless the highest peak
     lies from 6 to 303.
+
+    Args:
+        values: The series, as rows or as rows x channels.
+
+    Example:
+        >>> from offbeat import metrics
+        >>> metrics.vus_buffer([row % 24 for row in range(2000)])
+        24
     """
     head = np.asarray(values, float)[:20_000]
     head = head[:, 0] if head.ndim > 1 else head
@@ -37,6 +45,17 @@ def vus_pr(labels: ArrayLike, scores: ArrayLike, buffer: int) -> float:
     At width w, an unlabelled row d <= w/2 rows from a labelled run earns sqrt(1 - d/w), and a row
     that two runs reach earns 1. Rows are counted by distance and threshold once, so that each
     width costs a small matrix product instead of a pass over the series.
+
+    Args:
+        labels: For each row, 0 if it is normal and any other number if it is an anomaly.
+        scores: For each row, a number that is higher where the row is stranger.
+        buffer: The widest buffer in rows, usually from `vus_buffer`.
+
+    Example:
+        >>> from offbeat import metrics
+        >>> labels = [0] * 50 + [1] * 10 + [0] * 40
+        >>> round(metrics.vus_pr(labels, scores=labels, buffer=4), 3)
+        1.0
     """
     marked, values = aligned(labels, scores)
     check_buffer(buffer)

@@ -17,11 +17,24 @@ from offbeat.selection.trials.race import FAULT_SETS, choose
 
 @dataclass(frozen=True)
 class Select(Method, tag="select"):
-    """Tries each method of `pool` on faults injected into held-out rows, and fits the best.
+    """Tries several methods on faults injected into held-out rows, and fits the best.
 
-    An empty pool stands for the fast methods, and `neural` adds the neural ones. `faults` is
-    "realistic" or "thesis". The best methods get `rounds` rounds of faults. With `sight`, the notes
-    say which faults the winner can see.
+    Args:
+        pool: The methods to try, by name or as objects. An empty pool stands for the fast methods.
+        neural: Add the neural methods to the pool.
+        faults: Which faults to inject: "realistic" or "thesis".
+        rounds: The rounds of faults that the best methods get.
+        sight: Say in the notes which faults the winner can see.
+
+    Example:
+        >>> import numpy as np, offbeat
+        >>> from offbeat.detectors import Select
+        >>> values = np.random.default_rng(0).normal(size=1000)
+        >>> values[700] = 12
+        >>> method = Select(("kde", "spike"), rounds=1, sight=False)
+        >>> result = offbeat.detect(values, method=method)
+        >>> bool(result.flags[700])
+        True
     """
 
     name = "select"

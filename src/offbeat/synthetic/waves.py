@@ -74,7 +74,17 @@ def faulty_recording(
 
 
 def wave_group(seed: int) -> tuple[Floats, list[Faulty]]:
-    """256 normal periods of one wave, and 16 recordings of it with a random fault each."""
+    """256 normal periods of one wave, and 16 recordings of it with a random fault each.
+
+    Args:
+        seed: The same seed gives the same wave and faults.
+
+    Example:
+        >>> from offbeat.synthetic.waves import wave_group
+        >>> normal, faulty = wave_group(0)
+        >>> len(faulty), faulty[0].first <= faulty[0].last < len(faulty[0].values)
+        (16, True)
+    """
     random = np.random.default_rng(seed)
     wave = random_wave(random)
     normal = normal_recording(wave, 256 * _PERIOD, random)

@@ -17,16 +17,30 @@ _MOST_EXAMPLES = 4096
 
 @dataclass(frozen=True)
 class LinearLti(Detector, tag="lti-linear"):
-    """Forecasts several rows from the seasons and from the last departures from them."""
+    """Forecasts several rows from the seasons and from the last departures from them.
+
+    Args:
+        horizon: The rows that are forecast from each row. It is the paper's L.
+        periods: The periods in rows. By default they are those that were found, and `()` means
+            none.
+        order: The departures in the regression. 12 by default, and fewer under 600 rows.
+
+    Example:
+        >>> import numpy as np, offbeat
+        >>> from offbeat.detectors import LinearLti
+        >>> values = np.sin(np.arange(2000) * np.pi / 25)
+        >>> values += np.random.default_rng(0).normal(0, 0.05, 2000)
+        >>> values[1500:1550] *= -1
+        >>> result = offbeat.detect(values, 1000, method=LinearLti(periods=50))
+        >>> bool(result.flags[1500:1550].any())
+        True
+    """
 
     name = "lti-linear"
     most_rows = 1 << 17
     horizon: int = 5
-    """The paper's L: the rows forecast from each row."""
     periods: Sequence[float] | float | None = None
-    """In rows. By default they are those that were found, and `()` means none."""
     order: int | None = None
-    """The departures in the regression. 12 by default, and fewer under 600 rows."""
 
     def fit(self, reference: Reference) -> Fit:
         baseline, guides = fit_baseline(reference, self.horizon, self.periods)

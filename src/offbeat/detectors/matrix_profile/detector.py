@@ -23,15 +23,27 @@ from offbeat.stored import require
 
 @dataclass(frozen=True)
 class MatrixProfile(Detector, tag="matrix-profile"):
-    """The exact z-normalised distance from each `window` to the nearest one in the training data.
+    """Scores the exact z-normalised distance from each window to the nearest in training.
 
-    The time grows with the rows times the training rows. `nearest-window` is the linear sibling.
+    The time grows with the rows times the training rows. `NearestWindow` takes linear time.
+
+    Args:
+        window: The rows in a window. By default it follows the main period.
+
+    Example:
+        >>> import numpy as np, offbeat
+        >>> from offbeat.detectors import MatrixProfile
+        >>> values = np.sin(np.arange(2000) * np.pi / 25)
+        >>> values += np.random.default_rng(0).normal(0, 0.05, 2000)
+        >>> values[1500:1550] *= -1
+        >>> result = offbeat.detect(values, 1000, method=MatrixProfile(window=50))
+        >>> bool(result.flags[1500:1550].any())
+        True
     """
 
     name = "matrix-profile"
     most_rows = 1 << 18
     window: int | None = None
-    """In rows. By default it follows the main period."""
 
     def fit(self, reference: Reference) -> Fit:
         wanted = max(reference.rhythm.window, 4) if self.window is None else self.window

@@ -38,12 +38,25 @@ _FORMS = ("raw", "centred", "shape")
 
 @dataclass(frozen=True)
 class NearestWindow(Detector, tag="nearest-window"):
-    """Finds stretches of `window` rows that are unlike any seen in training.
+    """Finds stretches that are unlike any seen in training.
 
-    `form` is what is compared: "raw" values, "centred" ones, or the z-normalised "shape". The score
-    is the mean distance to the nearest `neighbours` separate stretches, so that two similar faults
-    do not hide each other. With `relative`, a distance counts for less where the training windows
-    themselves lie far apart. At most `references` windows are kept, so the cost is linear.
+    Args:
+        window: The rows in a window. By default it follows the main period.
+        form: What is compared: "raw" values, "centred" ones, or the z-normalised "shape".
+        neighbours: The score is the mean distance to so many separate stretches, so that two
+            similar faults do not hide each other.
+        relative: Let a distance count for less where the training windows themselves lie far apart.
+        references: The most training windows that are kept, which makes the cost linear.
+
+    Example:
+        >>> import numpy as np, offbeat
+        >>> from offbeat.detectors import NearestWindow
+        >>> values = np.sin(np.arange(2000) * np.pi / 25)
+        >>> values += np.random.default_rng(0).normal(0, 0.05, 2000)
+        >>> values[1500:1550] *= -1
+        >>> result = offbeat.detect(values, 1000, method=NearestWindow(window=50))
+        >>> bool(result.flags[1500:1550].any())
+        True
     """
 
     name = "nearest-window"

@@ -47,27 +47,40 @@ _RECOVERY = 8
 
 @dataclass(frozen=True)
 class Lstm(Detector, tag="lstm"):
-    """Predicts each row from those before it, and scores the error."""
+    """Predicts each row from those before it with an LSTM network, and scores the error.
+
+    Args:
+        window: The rows read for each forecast. With 0 the memory runs through the whole series.
+        hidden: The units in each layer.
+        layers: The number of stacked layers.
+        warm_up: The leading rows of a run that are neither learned nor scored: at least `window`,
+            or else 5.
+        epochs: The most passes over the training data.
+        patience: Training stops after so many epochs without a gain on held-out rows.
+        learning_rate: The step size of Adam, the optimiser.
+        device: Where to train: "auto", "cpu" or "cuda".
+
+    Example:
+        >>> import numpy as np, offbeat
+        >>> from offbeat.detectors import Lstm
+        >>> values = np.sin(np.arange(2000) * np.pi / 25)
+        >>> values += np.random.default_rng(0).normal(0, 0.05, 2000)
+        >>> model = offbeat.fit(values, Lstm(hidden=8, epochs=1))
+        >>> model.method.name
+        'lstm'
+    """
 
     name = "lstm"
     relearns = False
     most_rows = 1 << 18
     window: int = 5
-    """Rows read for each forecast. With 0 the memory runs through the whole series."""
     hidden: int = 32
-    """Units in each layer."""
     layers: int = 2
-    """Stacked LSTM layers."""
     warm_up: int = 0
-    """Leading rows of a run that are neither learned nor scored: at least `window`, or else 5."""
     epochs: int = 1300
-    """The most passes over the data."""
     patience: int = 8
-    """Training stops after this many epochs without a gain on held-out rows."""
     learning_rate: float = 0.005
-    """Adam's."""
     device: str = "auto"
-    """Where to train, such as "cpu" or "cuda"."""
 
     def fit(self, reference: Reference) -> Fit:
         window = window_setting("window", self.window, reference, 0)

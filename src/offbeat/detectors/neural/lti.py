@@ -22,27 +22,40 @@ _PATIENCE = 15
 
 @dataclass(frozen=True)
 class Lti(Detector, tag="lti"):
-    """Forecasts several rows from each row, and scores how far the rows leave those forecasts."""
+    """Forecasts several rows from each row, and scores how far the rows leave those forecasts.
+
+    Args:
+        horizon: The rows that are forecast from each row. It is the paper's L.
+        periods: The periods in rows. By default they are those that were found, and `()` means
+            none.
+        hidden: The units in each layer of the GRU.
+        layers: Two by default, and three from five channels up.
+        unroll: The rows through which the gradient reaches back.
+        epochs: The most passes over the training data.
+        learning_rate: The step size of Adam, the optimiser.
+        device: Where to train: "auto", "cpu" or "cuda".
+
+    Example:
+        >>> import numpy as np, offbeat
+        >>> from offbeat.detectors import Lti
+        >>> values = np.sin(np.arange(2000) * np.pi / 25)
+        >>> values += np.random.default_rng(0).normal(0, 0.05, 2000)
+        >>> model = offbeat.fit(values, Lti(periods=50, unroll=24, epochs=1))
+        >>> model.method.name
+        'lti'
+    """
 
     name = "lti"
     relearns = False
     most_rows = 1 << 15
     horizon: int = 5
-    """The paper's L: the rows forecast from each row."""
     periods: Sequence[float] | float | None = None
-    """In rows. By default they are those that were found, and `()` means none."""
     hidden: int = 20
-    """Units in each layer of the GRU."""
     layers: int | None = None
-    """Two by default, and three from five channels up."""
     unroll: int = 72
-    """The rows through which the gradient reaches back."""
     epochs: int = 200
-    """The most passes over the data."""
     learning_rate: float = 0.01
-    """Adam's."""
     device: str = "auto"
-    """Where to train, such as "cpu" or "cuda"."""
 
     def fit(self, reference: Reference) -> Fit:
         baseline, guides = fit_baseline(reference, self.horizon, self.periods)

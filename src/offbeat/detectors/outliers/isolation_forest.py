@@ -28,13 +28,25 @@ _MOST_WINDOWS = 4096
 
 @dataclass(frozen=True)
 class IsolationForest(Detector, tag="isolation-forest"):
-    """Finds stretches of `window` rows that a few random cuts set apart from all others."""
+    """Finds windows that a few random cuts set apart from all others.
+
+    Args:
+        window: The rows in a window. By default it follows the main period.
+        trees: More give steadier scores, and take longer.
+
+    Example:
+        >>> import numpy as np, offbeat
+        >>> from offbeat.detectors import IsolationForest
+        >>> values = np.random.default_rng(0).normal(size=1000)
+        >>> values[700:720] += 8
+        >>> result = offbeat.detect(values, method=IsolationForest(window=10, trees=50))
+        >>> 700 <= int(result.scores.argmax()) < 720
+        True
+    """
 
     name = "isolation-forest"
     window: int | None = None
-    """In rows. By default it follows the main period."""
     trees: int = 100
-    """More give steadier scores, and take longer."""
 
     def fit(self, reference: Reference) -> Fit:
         span, trees = choose_span(self.window, reference), whole_setting("trees", self.trees)

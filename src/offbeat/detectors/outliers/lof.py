@@ -27,15 +27,28 @@ _JITTER = 0.01
 
 @dataclass(frozen=True)
 class Lof(Detector, tag="lof"):
-    """Finds windows that lie in thinner company than their neighbours do."""
+    """Scores the local outlier factor: how much sparser a window's surroundings are than usual.
+
+    Args:
+        window: The rows in a window. By default it follows the main period.
+        neighbours: The nearest training windows with whose density a window's is compared.
+        references: The most training windows that are kept, which makes the cost linear.
+
+    Example:
+        >>> import numpy as np, offbeat
+        >>> from offbeat.detectors import Lof
+        >>> values = np.sin(np.arange(2000) * np.pi / 25)
+        >>> values += np.random.default_rng(0).normal(0, 0.05, 2000)
+        >>> values[1500:1550] *= -1
+        >>> result = offbeat.detect(values, 1000, method=Lof(window=25))
+        >>> bool(result.flags[1500:1550].any())
+        True
+    """
 
     name = "lof"
     window: int | None = None
-    """In rows. By default it follows the main period."""
     neighbours: int = 30
-    """The nearest training windows that make a window's company."""
     references: int = 2048
-    """The most training windows that are kept, which makes the cost linear in the length."""
 
     def fit(self, reference: Reference) -> Fit:
         span = choose_span(self.window, reference)

@@ -18,13 +18,26 @@ _LEAST_DISTANCE = 0.05
 
 @dataclass(frozen=True)
 class PhaseDistance(Detector, tag="phase-distance"):
-    """Finds stretches that are unlike the same phase of the average cycle."""
+    """Finds stretches that are unlike the same phase of the average cycle.
+
+    Args:
+        period: A fixed period in rows. By default it is found from the data, and may wander.
+        phases: The segments into which a cycle is cut.
+
+    Example:
+        >>> import numpy as np, offbeat
+        >>> from offbeat.detectors import PhaseDistance
+        >>> values = np.sin(np.arange(2000) * np.pi / 25)
+        >>> values += np.random.default_rng(0).normal(0, 0.05, 2000)
+        >>> values[1500:1550] *= -1
+        >>> result = offbeat.detect(values, 1000, method=PhaseDistance(period=50))
+        >>> bool(result.flags[1500:1550].any())
+        True
+    """
 
     name: ClassVar[str] = "phase-distance"
     period: float | None = None
-    """A fixed period in rows. By default it is found from the data, and may wander."""
     phases: int = 6
-    """The segments to a cycle."""
 
     def fit(self, reference: Reference) -> Fit:
         phases_wanted = whole_setting("phases", self.phases, 2)

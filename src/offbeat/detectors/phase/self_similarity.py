@@ -25,11 +25,24 @@ _FRESH_SUMS = 1024
 
 @dataclass(frozen=True)
 class SelfSimilarity(Detector, tag="self-similarity"):
-    """Compares each window with those one to two periods earlier. It learns no shapes."""
+    """Compares each window with those one to two periods earlier. It learns no shapes.
+
+    Args:
+        period: In rows. By default it is found from the data.
+
+    Example:
+        >>> import numpy as np, offbeat
+        >>> from offbeat.detectors import SelfSimilarity
+        >>> values = np.sin(np.arange(2000) * np.pi / 25)
+        >>> values += np.random.default_rng(0).normal(0, 0.05, 2000)
+        >>> values[1500:1550] **= 2
+        >>> result = offbeat.detect(values, 1000, method=SelfSimilarity(period=50))
+        >>> bool(result.flags[1500:1550].any())
+        True
+    """
 
     name: ClassVar[str] = "self-similarity"
     period: float | None = None
-    """In rows. By default it is found from the data."""
 
     def fit(self, reference: Reference) -> Fit:
         check_period(self.period)

@@ -22,8 +22,21 @@ _FEWEST_CHANGES = 12
 
 @dataclass(frozen=True)
 class Flatline(Detector, tag="flatline"):
-    """Finds a stuck sensor: a value that repeats for at least `window` rows, and for several
-    times as long as any value usually does. A channel that seldom changes is never stuck.
+    """Finds a stuck sensor: a value that repeats several times as long as any usually does.
+
+    A channel that seldom changes is never stuck.
+
+    Args:
+        window: The fewest rows for which the value must repeat.
+
+    Example:
+        >>> import numpy as np, offbeat
+        >>> from offbeat.detectors import Flatline
+        >>> values = np.random.default_rng(0).normal(size=1000)
+        >>> values[700:760] = values[700]
+        >>> result = offbeat.detect(values, method=Flatline(window=10))
+        >>> bool(result.flags[740])
+        True
     """
 
     name = "flatline"

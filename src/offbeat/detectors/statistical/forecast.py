@@ -27,10 +27,23 @@ _WILD = 5
 
 @dataclass(frozen=True)
 class Forecast(Detector, tag="forecast"):
-    """Predicts each value from the `order` before it, and averages the error over `window` rows.
+    """Predicts each value from those before it, and scores the error.
 
-    With `calm` it looks for the opposite: errors far smaller than usual, as when a sensor's signal
-    is smoothed or cut off.
+    Args:
+        window: The rows over which the error is averaged.
+        order: The earlier values in each prediction. By default it is chosen from the data.
+        calm: Look for the opposite: errors far smaller than usual, as when a sensor's signal is
+            smoothed or cut off.
+
+    Example:
+        >>> import numpy as np, offbeat
+        >>> from offbeat.detectors import Forecast
+        >>> values = np.sin(np.arange(2000) * np.pi / 25)
+        >>> values += np.random.default_rng(0).normal(0, 0.05, 2000)
+        >>> values[1500] += 1
+        >>> result = offbeat.detect(values, method=Forecast(order=8))
+        >>> bool(result.flags[1500])
+        True
     """
 
     name = "forecast"

@@ -29,11 +29,22 @@ class Kde(Detector, tag="kde"):
     """Scores a value by how rare it is under a Gaussian kernel density of its channel.
 
     The density is kept as a table, so scoring costs the same after any amount of training.
+
+    Args:
+        bandwidth: In units of the channel's spread. By default it follows Silverman's rule.
+
+    Example:
+        >>> import numpy as np, offbeat
+        >>> from offbeat.detectors import Kde
+        >>> values = np.random.default_rng(0).normal(size=1000)
+        >>> values[700] = 12
+        >>> result = offbeat.detect(values, method=Kde(bandwidth=0.3))
+        >>> bool(result.flags[700])
+        True
     """
 
     name = "kde"
     bandwidth: float | None = None
-    """In units of the channel's spread. By default it follows Silverman's rule."""
 
     def fit(self, reference: Reference) -> Fit:
         bandwidth = 0.9 * reference.rows**-0.2 if self.bandwidth is None else self.bandwidth

@@ -20,9 +20,20 @@ from offbeat.series import Floats, Ints
 
 @dataclass(frozen=True)
 class Level(Detector, tag="level"):
-    """Finds values, or means over `window` rows, that are far from their median.
+    """Finds values, or means of several rows, that are far from their median.
 
-    By default the window is the series' natural one, so that a cycle averages out.
+    Args:
+        window: The rows in each mean. By default it is the series' natural window, so that a cycle
+            averages out.
+
+    Example:
+        >>> import numpy as np, offbeat
+        >>> from offbeat.detectors import Level
+        >>> values = np.random.default_rng(0).normal(size=1000)
+        >>> values[700:740] += 4
+        >>> result = offbeat.detect(values, method=Level(window=20))
+        >>> bool(result.flags[720])
+        True
     """
 
     name = "level"

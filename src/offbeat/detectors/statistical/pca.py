@@ -27,11 +27,24 @@ _MOST_EXAMPLES = 8192
 
 @dataclass(frozen=True)
 class Pca(Detector, tag="pca"):
-    """The distance along the principal components, each in units of its own spread.
+    """Scores the distance along the principal components, each in units of its own spread.
 
-    The minor components, which hold the relations between channels, so count the most. A row is
-    joined to the `lags` - 1 before it, which gives a single channel components too. The squared
-    distance is averaged over `window` rows.
+    The minor components, which hold the relations between channels, so count the most.
+
+    Args:
+        window: The rows over which the squared distance is averaged.
+        lags: The consecutive rows that are joined into one vector, which gives a single channel
+            components too. By default it follows the number of channels.
+
+    Example:
+        >>> import numpy as np, offbeat
+        >>> from offbeat.detectors import Pca
+        >>> rng = np.random.default_rng(0)
+        >>> values = rng.normal(size=(1000, 1)) + rng.normal(0, 0.05, (1000, 2))
+        >>> values[700:720, 1] += 1
+        >>> result = offbeat.detect(values, method=Pca(window=4))
+        >>> bool(result.flags[710])
+        True
     """
 
     name = "pca"

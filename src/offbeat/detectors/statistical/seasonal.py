@@ -24,9 +24,22 @@ from offbeat.series import Floats, Ints
 
 @dataclass(frozen=True)
 class Seasonal(Detector, tag="seasonal"):
-    """Compares each value with the median at the same phase, averaged over `window` rows.
+    """Compares each value with the median at the same phase of its cycle.
 
-    By default it uses every period that keeps time, such as the day and the week.
+    Args:
+        window: The rows over which the difference is averaged. More see smaller, longer faults.
+        period: In rows. By default every period that keeps time is used, such as the day and the
+            week.
+
+    Example:
+        >>> import numpy as np, offbeat
+        >>> from offbeat.detectors import Seasonal
+        >>> values = np.sin(np.arange(2000) * np.pi / 25)
+        >>> values += np.random.default_rng(0).normal(0, 0.05, 2000)
+        >>> values[1512] = 0
+        >>> result = offbeat.detect(values, method=Seasonal(period=50))
+        >>> bool(result.flags[1512])
+        True
     """
 
     name = "seasonal"

@@ -22,7 +22,20 @@ from offbeat.stored import require
 
 @dataclass(frozen=True)
 class Spike(Detector, tag="spike"):
-    """Finds rows that leave the median of the `window` rows before them."""
+    """Finds rows that leave the median of the rows before them.
+
+    Args:
+        window: The earlier rows in that median.
+
+    Example:
+        >>> import numpy as np, offbeat
+        >>> from offbeat.detectors import Spike
+        >>> values = np.random.default_rng(0).normal(size=1000)
+        >>> values[700] = 15
+        >>> result = offbeat.detect(values, method=Spike(window=9))
+        >>> bool(result.flags[700])
+        True
+    """
 
     name = "spike"
     window: int = 5

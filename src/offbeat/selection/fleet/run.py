@@ -47,13 +47,29 @@ def select(
 ) -> Selection:
     """Group `sources`, choose each group's method by trials, and write a model for each source.
 
-    `sources` is a file, a folder, a list of those, or a dict from names to anything that `detect`
-    takes. `pool` holds the methods to try, by name or as objects, and `neural` adds the neural
-    ones. `labels` names a column that marks known events. `scheduler` is a Dask scheduler's
-    address. Other keywords go to `offbeat.read`.
+    If `folder` holds an earlier run, this one resumes it or adds to it. A source that fails is
+    listed in the result's `failed`, and does not stop the others.
 
-    If `folder` holds an earlier run, this one resumes it or adds to it, unless `fresh` is set.
-    A source that fails is listed in the result's `failed`, and does not stop the others.
+    Args:
+        sources: A file, a folder, a list of those, or a dict from names to anything that `detect`
+            takes.
+        folder: Where the models and their index are written.
+        pool: The methods to try, by name or as objects. By default, the fast ones.
+        neural: Add the neural methods to the pool.
+        faults: Which faults to inject: "realistic" or "thesis".
+        labels: The name of a column that marks known events.
+        grouping: How similar sources are found: "birch" or "dbscan".
+        group_threshold: A group's radius. By default it is searched for.
+        scheduler: The address of a Dask scheduler to work on.
+        fresh: Forget earlier runs in `folder`.
+        seed: The same seed gives the same result.
+        reading: Options of `offbeat.read`.
+
+    Example:
+        >>> import numpy as np, offbeat
+        >>> sources = {"flow": np.random.default_rng(0).normal(size=600)}
+        >>> offbeat.select(sources, "fleet", pool=["spike"]).sources["flow"].method
+        'spike'
     """
     method = Select((pool,) if isinstance(pool, str | Method) else tuple(pool), neural, faults)
     candidates(method)

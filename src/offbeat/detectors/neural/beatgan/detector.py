@@ -68,41 +68,54 @@ class BeatGan(Detector, tag="beatgan"):
     """An autoencoder of 1-D convolutions, trained against a discriminator.
 
     A setting of None is taken from the data, or from `preset`.
+
+    Args:
+        cut: "beats", "windows" that slide, or "auto": beats if the signal has sharp ones.
+        window: The rows in a beat or a sliding window, from 8 up.
+        score: The "mean" residual, or that of a sliding window's "last" row. "auto" is "last" if it
+            can.
+        preset: "quick", or "paper" for the paper's sizes and learning rates.
+        width: The first layer's filters, or the GRU's units.
+        latent: The size of the code.
+        adversarial: The paper's lambda: the weight of feature matching. 0 gives a plain
+            autoencoder.
+        loss: Between a window and its reconstruction: "mse" or "soft-dtw".
+        feature_loss: Between the discriminator's features of the two: "mse" or "soft-dtw".
+        warp: The paper's k: rows sped up, and rows slowed down, in each augmented beat.
+        neighbours: Decode the mean of this many nearest normal codes. 0 decodes the window's own.
+        screen: Take training beats that are unlike most for faults, and do not learn them.
+        steps: The most batches to train on.
+        learning_rate: The generator's step size at the start.
+        device: Where to train: "auto", "cpu" or "cuda".
+
+    Example:
+        >>> import numpy as np, offbeat
+        >>> from offbeat.detectors import BeatGan
+        >>> values = np.sin(np.arange(2000) * np.pi / 25)
+        >>> values += np.random.default_rng(0).normal(0, 0.05, 2000)
+        >>> model = offbeat.fit(values, BeatGan(width=4, steps=5))
+        >>> model.method.name
+        'beatgan'
     """
 
     name: ClassVar[str] = "beatgan"
     relearns: ClassVar[bool] = False
 
     cut: str = "auto"
-    """"beats", "windows" that slide, or "auto": beats if the signal has sharp ones."""
     window: int | None = None
-    """The rows in a beat or a sliding window, from 8 up."""
     score: str = "auto"
-    """The "mean" residual, or that of a sliding window's "last" row. "auto" is "last" if it can."""
     preset: str = "quick"
-    """"quick", or "paper" for the paper's sizes and learning rates."""
     width: int | None = None
-    """The first layer's filters, or the GRU's units."""
     latent: int | None = None
-    """The size of the code."""
     adversarial: float | None = None
-    """The paper's lambda: the weight of feature matching. 0 gives a plain autoencoder."""
     loss: str = "mse"
-    """Between a window and its reconstruction: "mse" or "soft-dtw"."""
     feature_loss: str = "mse"
-    """Between the discriminator's features of the two: "mse" or "soft-dtw"."""
     warp: int | None = None
-    """The paper's k: rows sped up, and rows slowed down, in each augmented beat."""
     neighbours: int | None = None
-    """Decode the mean of this many nearest normal codes. 0 decodes the window's own."""
     screen: bool = True
-    """Take training beats that are unlike most for faults, and do not learn them."""
     steps: int | None = None
-    """The most batches to train on."""
     learning_rate: float | None = None
-    """The generator's, at the start."""
     device: str = "auto"
-    """Where to train, such as "cpu" or "cuda"."""
 
     def fit(self, reference: Reference) -> Fit:
         self._check_settings()
@@ -158,7 +171,19 @@ class BeatGan(Detector, tag="beatgan"):
 
 @dataclass(frozen=True)
 class BeatGanGru(BeatGan, tag="beatgan-gru"):
-    """BeatGAN with a GRU for each of its three networks, which suits smooth signals."""
+    """BeatGAN with a GRU for each of its three networks, which suits smooth signals.
+
+    It takes the arguments of `BeatGan`.
+
+    Example:
+        >>> import numpy as np, offbeat
+        >>> from offbeat.detectors import BeatGanGru
+        >>> values = np.sin(np.arange(2000) * np.pi / 25)
+        >>> values += np.random.default_rng(0).normal(0, 0.05, 2000)
+        >>> model = offbeat.fit(values, BeatGanGru(width=4, steps=5))
+        >>> model.method.name
+        'beatgan-gru'
+    """
 
     name: ClassVar[str] = "beatgan-gru"
 

@@ -49,23 +49,35 @@ _SURE = 2.5
 
 @dataclass(frozen=True)
 class Phase(Detector, tag="phase"):
-    """Finds stretches that look like another part of the cycle. The period may wander."""
+    """Finds stretches that a network takes for another part of the cycle.
+
+    Args:
+        period: A fixed period in rows. By default it is found from the data, and may wander.
+        phases: The most segments to a cycle. It is the paper's n0*.
+        alpha: The share of a class that may be misclassified in training. By default 1/64, or three
+            cycles' worth if that is more.
+        epochs: The most passes over the training data, for each network.
+        learning_rate: The step size of Adam, the optimiser.
+        device: Where to train: "auto", "cpu" or "cuda".
+
+    Example:
+        >>> import numpy as np, offbeat
+        >>> from offbeat.detectors import Phase
+        >>> values = np.sin(np.arange(2000) * np.pi / 25)
+        >>> values += np.random.default_rng(0).normal(0, 0.05, 2000)
+        >>> model = offbeat.fit(values, Phase(period=50, phases=4, epochs=4))
+        >>> model.method.name
+        'phase'
+    """
 
     name: ClassVar[str] = "phase"
     relearns: ClassVar[bool] = False
     period: float | None = None
-    """A fixed period in rows. By default it is found from the data, and may wander."""
     phases: int = 10
-    """The most segments to a cycle: the paper's n0*."""
     alpha: float | None = None
-    """The share of a class that may be misclassified in training. By default 1/64, or three
-    cycles' worth if that is more."""
     epochs: int = 40
-    """The most passes over the data, for each network."""
     learning_rate: float = 0.01
-    """Adam's."""
     device: str = "auto"
-    """Where to train, such as "cpu" or "cuda"."""
 
     def fit(self, reference: Reference) -> Fit:
         self._check(reference)

@@ -1,0 +1,22 @@
+# What editors and type checkers see. At run time __init__.py imports each class on first use.
+from offbeat.detectors.auto import Auto as Auto
+from offbeat.detectors.lti.linear import LinearLti as LinearLti
+from offbeat.detectors.matrix_profile.detector import MatrixProfile as MatrixProfile
+from offbeat.detectors.nearest_window.detector import NearestWindow as NearestWindow
+from offbeat.detectors.neural.beatgan.detector import BeatGan as BeatGan
+from offbeat.detectors.neural.beatgan.detector import BeatGanGru as BeatGanGru
+from offbeat.detectors.neural.lstm import Lstm as Lstm
+from offbeat.detectors.neural.lti import Lti as Lti
+from offbeat.detectors.neural.phase.detector import Phase as Phase
+from offbeat.detectors.outliers.isolation_forest import IsolationForest as IsolationForest
+from offbeat.detectors.outliers.lof import Lof as Lof
+from offbeat.detectors.phase.distance import PhaseDistance as PhaseDistance
+from offbeat.detectors.phase.self_similarity import SelfSimilarity as SelfSimilarity
+from offbeat.detectors.statistical.flatline import Flatline as Flatline
+from offbeat.detectors.statistical.forecast import Forecast as Forecast
+from offbeat.detectors.statistical.kde import Kde as Kde
+from offbeat.detectors.statistical.level import Level as Level
+from offbeat.detectors.statistical.pca import Pca as Pca
+from offbeat.detectors.statistical.seasonal import Seasonal as Seasonal
+from offbeat.detectors.statistical.spike import Spike as Spike
+from offbeat.selection.method import Select as Select
