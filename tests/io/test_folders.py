@@ -27,7 +27,7 @@ def test_a_folder_gives_each_data_file_once(tmp_path):
         tmp_path,
         "100.dat",
         "README.md",
-        "a.feather",
+        "a.docx",
         ".hidden/c.csv",
         "fleet/a.offbeat",
         "fleet/report.html",

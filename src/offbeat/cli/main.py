@@ -11,6 +11,7 @@ import typer
 from offbeat.cli.console import show_error
 from offbeat.cli.usage import Command, Commands
 from offbeat.errors import OffbeatError
+from offbeat.release import VERSION
 
 _COMMANDS = (
     "detect",
@@ -30,7 +31,7 @@ def _build_app(names: tuple[str, ...]) -> typer.Typer:
     app = typer.Typer(
         cls=Commands,
         no_args_is_help=True,
-        add_completion=False,
+        add_completion=True,
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
         epilog="Start with: offbeat detect FILE --report report.html",
@@ -44,9 +45,7 @@ def _build_app(names: tuple[str, ...]) -> typer.Typer:
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
-
-        print(f"offbeat {version('offbeat')}")
+        print(f"offbeat {VERSION}")
         raise typer.Exit
 
 
@@ -78,3 +77,18 @@ def main(arguments: list[str] | None = None) -> None:
     except (OffbeatError, OSError) as error:
         show_error(str(error))
         sys.exit(2)
+    except Exception as error:
+        if os.environ.get("OFFBEAT_DEBUG"):
+            raise
+        show_error(_unexpected(error))
+        sys.exit(2)
+
+
+def _unexpected(error: Exception) -> str:
+    if isinstance(error, MemoryError):
+        return "There is not enough memory. Read less, with --every, --subsample or --column."
+    detail = f"{type(error).__name__}: {error}".splitlines()[0][:200].removesuffix(": ")
+    return (
+        f"Offbeat {VERSION} failed unexpectedly ({detail}). This is a bug. To report it, run the "
+        "command again with OFFBEAT_DEBUG=1, which shows the traceback."
+    )

@@ -25,8 +25,21 @@ _FLAGS: dict[str, tuple[Any, str, str]] = {
     "decimal": (str, "MARK", "The decimal mark: '.' or ','."),
     "encoding": (str, "NAME", "The text encoding, such as cp1252."),
     "header": (bool, "", "Whether the first row holds names."),
-    "missing": (list[str], "TEXT", "A value that means 'missing', such as -9999. Repeatable."),
+    "missing": (list[str], "TEXT", "A value that means 'missing', such as -1. Repeatable."),
     "sheet": (str, "NAME", "The worksheet: a name, or a number from 0."),
+    "table": (
+        str,
+        "NAME",
+        "One of several tables, groups or archived files: a name, or a number from 0.",
+    ),
+    "keep_codes": (bool, "", "Read codes such as -9999 as numbers, and not as missing values."),
+    "keep_bad": (bool, "", "Keep the readings that a quality column marks as bad."),
+    "every": (str, "STEP", "Put the rows on a step, such as 30s, 1m, 1h or 1d."),
+    "aggregate": (
+        str,
+        "HOW",
+        "What stands for a step: mean (the default), sum, max, min, or count of rows.",
+    ),
     "head": (int, "N", "Skip the first N lines."),
     "tail": (int, "N", "Skip the last N lines."),
     "subsample": (int, "K", "Keep every K-th row."),
@@ -35,7 +48,7 @@ _FLAGS: dict[str, tuple[Any, str, str]] = {
 
 def _parameter(name: str) -> inspect.Parameter:
     kind, metavar, text = _FLAGS[name]
-    flag = "--" + name.replace("_", "-") + (f"/--no-{name}" if kind is bool else "")
+    flag = "--" + name.replace("_", "-") + (f"/--no-{name}" if name == "header" else "")
     option = typer.Option(flag, help=text, metavar=metavar or None, rich_help_panel="Reading")
     annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
     return inspect.Parameter(

@@ -10,6 +10,8 @@ _PACKED = {".gz", ".bz2", ".xz", ".zip"}
 _DATA = {
     *(".csv", ".tsv", ".txt", ".dat", ".log", ".json", ".jsonl", ".ndjson"),
     *(".parquet", ".pq", ".npy", ".xlsx", ".xlsm", ".xls", ".xlsb", ".ods"),
+    *(".feather", ".arrow", ".sqlite", ".sqlite3", ".mat", ".h5", ".hdf5", ".nc", ".nc4"),
+    *(".wav", ".edf", ".bdf", ".tdms", ".lvm", ".jtl", ".lp", ".line", ".rdb"),
     *(".hea", ".pcap", ".pcapng", ".cap"),
 }
 

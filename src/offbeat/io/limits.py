@@ -22,6 +22,12 @@ def check_size(rows: int, channels: int = 1) -> None:
         )
 
 
+def check_values(count: int) -> None:
+    """Refuse so many values, in whatever shape, if they are past the limit."""
+    if count > VALUES:
+        raise OffbeatError(f"It is past the limit of {VALUES:,} values. Split it into parts.")
+
+
 def check_unpacked(size: int) -> None:
     if size > UNPACKED_BYTES:
         raise OffbeatError(

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 _BRACKETED = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
 
@@ -10,9 +11,18 @@ TIME = re.compile(
     r"(time|date|time ?stamp|date ?time|epoch|ts)( (utc|gmt|local|s|sec|seconds|ms|us|ns|min|h))?"
     r"|t( s| ms)?|dt|ds|day|unix|utc|elapsed|seconds?|secs?|minutes?|hours?|(created|recorded) at"
     r"|zeit|uhrzeit|datum|zeitstempel|datum (uhr)?zeit|fecha|hora|heure|horodatage|tijd|czas"
+    r"|nth (minute|hour|day|week)|x (value|axis)( \d+)?|yyyy ?mm ?dd ?(hh)? ?(mm)? ?(ss)?|yymmdd"
     r"|tiempo|tid|дата|время|时间|日期|時間|日時|日付|時刻|시간"
 )
-HINTS_AT_TIME = re.compile(r".*(time|date|stamp|epoch|zeit).*|.* (ts|at)")
+HINTS_AT_TIME = re.compile(
+    r".*(time|date|stamp|epoch|zeit|datum|fecha|clock).*|.* (ts|at|utc)|ts ?\d+"
+)
+TIME_OF_EXTREME = re.compile(
+    r"(.* )?(t?max|maximum|minimum|tmin|tmx|tmn|peak|gust|highest|lowest|sunrise|sunset"
+    r"|(min|hi|high|low) (time|date)|(of|at) min)( .*)?"
+)
+"""A column of times with such a name says when something happened within a row's step."""
+STEP_NUMBER = re.compile(r"(time|t|date) ?(id|idx|index|step|no|point)|step|cycles?|period|t|time")
 ROW_NUMBER = re.compile(
     r"|unnamed \d+|index|idx|i|n|no|nr|num|number|row( ?(id|no|num|number|index|nr))?|line|level 0"
     r"|record( (no|number))?|sample( (no|number|index))?|seq(uence)?( (no|number))?|step|frame"
@@ -21,7 +31,8 @@ ROW_NUMBER = re.compile(
 IDENTIFIER = re.compile(
     r"(.* )?(id|uuid|guid|identifier)|(serial|batch|lot|order|part|run)( (no|nr|num|number))?"
     r"|(device|sensor|machine|station|unit|site|meter|asset) (no|nr|number|code)"
-    r"|(device|sensor|machine|station|site|meter|asset|user)id"
+    r"|(device|sensor|machine|station|site|meter|asset|user|item|tag|host|node|series)id"
+    r"|stn|staid|wban(no)?|wmo|p?pid|tid|thread|(zip|post|postal) ?code"
 )
 LABEL = re.compile(
     r"(.* )?labels?( \d+)?|(is ?|has |true )?(anomaly|anomalies|anomalous|outlier|attack)"
@@ -30,27 +41,38 @@ LABEL = re.compile(
 LABEL_IF_BINARY = re.compile(r"class|target|truth|gt|y true|(is )?(fault|faulty|failure|abnormal)")
 TAG = re.compile(
     r"((tag|sensor|metric|variable|channel|signal|point|series|parameter|item|measurement|device"
-    r"|machine|host|meter|station|asset|var|field|topic|instance|unique|entity)"
+    r"|machine|host|meter|station|asset|var|field|topic|instance|unique|entity"
+    r"|series|site|store|sku|node|location)"
     r" ?(name|id|key|path)?|name|key|id|symbol|ticker|messstelle)"
 )
+STATUS = re.compile(r"(.* )?(status|state|flags?|mode|questionable|substituted|annotated|comment)")
 QUALITY = re.compile(
-    r"(.* )?(quality|qual|validity|status|state|flags?|mode|questionable|substituted|comment)"
+    r"(?!(.* )?(air|water|signal|link|sleep|power|steam|product|image|wine) quality)"
+    r"((.* )?(quality|qual|qlty|qc|qf|qa|validity|valid|qualifiers?|qualität|qualitaet|güte"
+    r"|data ?integrity|status ?code)( .*)?|qn( \d+)?|q|(is )?(good|bad|invalid))"
 )
+BOOKKEEPING = re.compile(r"table|result|ns|nanos|nanoseconds?|(utc|tz|gmt) ?offset|eor")
+"""Whole numbers that an export adds for its own use."""
+FIXED_DETAIL = re.compile(
+    r"interval|duration|(schema )?version|lat|latitude|lon|long|lng|longitude|elev|elevation"
+    r"|altitude|station|site|time ?zone"
+)
+"""Describes the recording, if it is the same in every row."""
 UNIT = re.compile(r"units?|uom|eng(ineering)? ?units?|einheit")
 MILLISECONDS = re.compile(r"ms|msec|millis|millitm|milliseconds?")
 
 
 def is_named(kind: re.Pattern[str], name: str) -> bool:
     """Whether `name` is of this kind, whatever its case, its punctuation and its unit."""
+    return bool(kind.fullmatch(words_of(name)))
+
+
+@lru_cache(maxsize=16384)
+def words_of(name: str) -> str:
+    """A name as words in lower case, without its unit: "flow rate" for "FlowRate [l/s]"."""
     name = unicodedata.normalize("NFKC", name[:200])
     name = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", _BRACKETED.sub("", name) or name)
-    return bool(kind.fullmatch(" ".join(re.findall(r"[^\W_]+", name.lower()))))
-
-
-def unit_in(name: str) -> str:
-    """The unit in a name such as "flow [m3/h]"."""
-    found = _BRACKETED.search(unicodedata.normalize("NFC", name[:200]))
-    return found[1].strip() if found and found.start() and not found[1].isdigit() else ""
+    return " ".join(re.findall(r"[^\W_]+", name.lower()))
 
 
 def default_names(count: int) -> tuple[str, ...]:

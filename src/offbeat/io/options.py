@@ -1,17 +1,42 @@
 """The options of `read`. Each one overrides a guess."""
 
 import codecs
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from datetime import timedelta
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 from offbeat.errors import OffbeatError
+from offbeat.io.units import DURATIONS
 from offbeat.phrases import listed, quoted
 
 DATE_ORDERS = {"day-first": "dmy", "month-first": "mdy", "year-first": "ymd"}
 EPOCH_UNITS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+AGGREGATES = ("mean", "sum", "max", "min", "count")
+_CALENDAR_STEPS = {"d": 86400.0, "w": 604800.0, "mo": 2629746.0}
+_STEP_SPELLINGS = {
+    "m": "min",
+    **dict.fromkeys(("day", "days"), "d"),
+    **dict.fromkeys(("week", "weeks"), "w"),
+    **dict.fromkeys(("month", "months"), "mo"),
+}
+
+
+class Step(NamedTuple):
+    """A length of time, such as 5 min."""
+
+    size: float
+    unit: str
+
+    @property
+    def seconds(self) -> float:
+        return self.size * (DURATIONS | _CALENDAR_STEPS)[self.unit]
+
+    def __str__(self) -> str:
+        return f"{self.size:g} {self.unit}"
 
 
 @dataclass(frozen=True)
@@ -28,9 +53,19 @@ class Options:
     header: bool | None = None
     missing: Sequence[str | float] = ()
     sheet: str | int | None = None
+    table: str | int | None = None
+    keep_codes: bool = False
+    keep_bad: bool = False
     head: int = 0
     tail: int = 0
     subsample: int = 1
+    every: Step | None = None
+    aggregate: str | None = None
+
+    @property
+    def counts_rows(self) -> bool:
+        """Whether the rows themselves are to be counted, whatever they hold."""
+        return self.aggregate == "count" and not self.column
 
 
 def checked_options(given: dict[str, Any]) -> Options:
@@ -53,10 +88,33 @@ def checked_options(given: dict[str, Any]) -> Options:
         chosen["delimiter"] = _DELIMITERS.get(chosen["delimiter"], chosen["delimiter"])
     if chosen.get("header") not in (None, True, False):
         raise OffbeatError("header takes True or False. To skip lines above it, use head.")
+    if "every" in chosen:
+        chosen["every"] = _step(chosen["every"])
     options = Options(**chosen)
+    if options.aggregate not in (None, *AGGREGATES):
+        raise OffbeatError(
+            f"--aggregate takes {', '.join(AGGREGATES)}, not {quoted(options.aggregate)}."
+        )
+    if options.aggregate and not options.every:
+        raise OffbeatError("--aggregate needs a step. Add --every, as in --every 1m.")
     _check_marks(options)
     _check_names(options)
     return options
+
+
+def _step(given: object) -> Step:
+    if isinstance(given, timedelta) and not given % timedelta(days=1):
+        given = f"{given.days}d"
+    text = f"{given.total_seconds():f}s" if isinstance(given, timedelta) else str(given).strip()
+    # A capital M is a month to some and a minute to others.
+    if (found := re.fullmatch(r"(\d{1,9}(?:\.\d+)?)? ?([^\W\d]+)", text)) and found[2] != "M":
+        size, unit = float(found[1] or 1), _STEP_SPELLINGS.get(found[2].lower(), found[2].lower())
+        usable = size % 1 == 0 if unit in _CALENDAR_STEPS else unit in DURATIONS
+        if usable and 1e-6 <= Step(size, unit).seconds <= 100 * 366 * 86400:
+            return Step(size, unit)
+    raise OffbeatError(
+        f"--every takes a step such as 500ms, 30s, 1m, 1h, 1d, 1w or 1mo, not {quoted(given)}."
+    )
 
 
 def _check_marks(options: Options) -> None:

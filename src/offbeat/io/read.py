@@ -4,14 +4,20 @@ from __future__ import annotations
 
 import os
 from dataclasses import replace
+from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from offbeat.errors import OffbeatError
+from offbeat.io.doubts import doubts_about
 from offbeat.io.formats.arrays import as_values, load_npy
+from offbeat.io.formats.signatures import reader_for, refuse_markup
 from offbeat.io.names import default_names, distinct
+from offbeat.io.narrow import has_default_names, kept_rows, narrowed, with_rows
 from offbeat.io.options import Options, checked_options
+from offbeat.io.resample import resampled
 from offbeat.io.source import InputBytes, from_stream, open_source
 from offbeat.io.text.cells import read_number
 from offbeat.phrases import counted
@@ -19,6 +25,8 @@ from offbeat.series import TimeSeries
 
 if TYPE_CHECKING:
     from offbeat.io.table import Table
+
+__all__ = ["has_default_names", "read"]
 
 
 def read(source: Any, **options: Any) -> TimeSeries:
@@ -33,15 +41,21 @@ def read(source: Any, **options: Any) -> TimeSeries:
     - `time_format`: "day-first", "month-first", "year-first", "s", "ms", "us", "ns", "excel", or
       a `strptime` pattern. `timezone`: the zone of the local clock, such as "Europe/Berlin".
     - `tag`: the column that names the channels of a long table, or "none".
-    - `delimiter`, `decimal`, `encoding`, `header` (True or False), `sheet`.
-    - `missing`: further values that mean "missing", such as -9999.
+    - `delimiter`, `decimal`, `encoding`, `header` (True or False).
+    - `sheet`: a worksheet. `table`: one of several tables in a database, an archive or a text, or
+      a group or an array in an HDF5, NetCDF, MATLAB or TDMS file.
+    - `missing`: further values that mean "missing", such as -1. In a file, codes such as -9999
+      far outside the readings are missing unless `keep_codes` is true, and so are readings that a
+      quality column marks as bad unless `keep_bad` is true.
+    - `every`: put the rows on a step, such as "1m" or "1h". `aggregate`: what stands for a step,
+      which is its "mean", "sum", "max" or "min", or the "count" of its rows.
     - `head`, `tail`: lines to skip at each end. `subsample`: keep every k-th row.
     """
     chosen = checked_options(options)
     if not isinstance(source, str | os.PathLike):
         if hasattr(source, "read") and not hasattr(source, "shape"):
-            return _finished(_read_source(from_stream(source, ""), chosen), chosen)
-        return _finished(_read_data(source, chosen), chosen)
+            return _finished(_read_source(from_stream(source, "", chosen.table), chosen), chosen)
+        return _finished(_read_data(source, chosen), chosen, isinstance(source, TimeSeries))
     path = os.fsdecode(source)
     shown = "standard input" if path == "-" else path
     try:
@@ -54,22 +68,40 @@ def read(source: Any, **options: Any) -> TimeSeries:
         raise OffbeatError(f"Cannot read {shown}. {error.strerror or error}.") from error
 
 
-def has_default_names(series: TimeSeries) -> bool:
-    """Whether the source named no channel, so that channels are matched by their order."""
-    return series.channels == default_names(len(series.channels))
-
-
 def _read_path(path: str, options: Options) -> TimeSeries:
-    from offbeat.io.formats.wfdb_record import header_of, read_record
-
     if "\0" in path or not path:
         raise FileNotFoundError
-    if path != "-" and (header := header_of(path)):
-        return _narrowed(read_record(header), options)
-    return _read_source(open_source(path), options)
+    if path != "-" and (header := _wfdb_header(path)):
+        from offbeat.io.formats.recordings.wfdb_record import read_record
+
+        return _narrowed_recording(read_record(header, options), options)
+    return _read_source(open_source(path, options.table), options)
+
+
+def _narrowed_recording(series: TimeSeries, options: Options) -> TimeSeries:
+    """A recording's reader has chosen the channels already, since they settle its rate."""
+    return narrowed(
+        series, replace(options, column=series.channels if options.column else (), labels=())
+    )
+
+
+def _wfdb_header(path: str) -> Path | None:
+    """The header of the record that `path` names: by its header, its signal file or no suffix."""
+    given = Path(path)
+    if given.suffix == ".hea":
+        return given
+    if given.suffix == ".dat" and given.with_suffix(".hea").is_file():
+        return given.with_suffix(".hea")
+    bare = Path(f"{path}.hea")
+    return bare if not given.exists() and bare.is_file() else None
 
 
 def _read_source(source: InputBytes, options: Options) -> TimeSeries:
+    series = _read_bytes(source, replace(options, table=None) if source.member else options)
+    return replace(series, name=source.name, notes=(*source.notes, *series.notes))
+
+
+def _read_bytes(source: InputBytes, options: Options) -> TimeSeries:
     """A file's first bytes tell its format, so its name does not matter."""
     from offbeat.io.formats.capture import is_capture, read_capture
 
@@ -77,45 +109,51 @@ def _read_source(source: InputBytes, options: Options) -> TimeSeries:
     if not start:
         raise OffbeatError("It is empty. There is nothing to read.")
     if start.startswith(b"\x93NUMPY"):
-        return replace(_read_data(load_npy(source), options), name=source.name)
+        return _read_data(load_npy(source), options)
     if is_capture(start):
-        return _narrowed(read_capture(source), options)
-    from offbeat.io.columns.roles import to_series
+        return narrowed(read_capture(source), options)
+    if reader := reader_for(start):
+        module, _, function = f"offbeat.io.formats.{reader}".rpartition(".")
+        found = getattr(import_module(module), function)(source, options)
+        if isinstance(found, TimeSeries):
+            return _narrowed_recording(found, options)
+        tables = found if isinstance(found, list) else [found]
+        if function != "read_workbook":  # It counts the rows above its header too.
+            tables = [_trimmed(table, options) for table in tables]
+        options = replace(options, table=None)
+    else:
+        tables = _text_tables(source, start, options)
+    from offbeat.io.join import series_of
 
-    table = _table(source, start, options)
-    table.name = source.name
-    return to_series(table, options)
+    for table in tables:
+        table.name = source.name
+    return series_of(tables, options)
 
 
-def _table(source: InputBytes, start: bytes, options: Options) -> Table:
-    if start.startswith(b"PAR1") and not start[4:5].isalnum():
-        from offbeat.io.formats.frames import read_parquet
-
-        return _trimmed(read_parquet(source), options)
-    if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        from offbeat.io.formats.workbook import read_workbook
-
-        return read_workbook(source, options)
+def _text_tables(source: InputBytes, start: bytes, options: Options) -> list[Table]:
     from offbeat.io.formats.documents import is_json, read_json
     from offbeat.io.text.delimited import read_text
     from offbeat.io.text.first_pass import open_text
 
     text = open_text(source, options)
-    if is_json(start.decode(text.encoding, "ignore")):
-        return _trimmed(read_json(text, options), options)
+    opening = start.decode(text.encoding, "ignore")
+    if not options.head:
+        refuse_markup(opening)
+    if is_json(opening):
+        return [_trimmed(read_json(text, options), options)]
     return read_text(text, options)
 
 
 def _read_data(data: Any, options: Options) -> TimeSeries:
     if isinstance(data, TimeSeries):
-        return _narrowed(_checked(data), options)
+        return narrowed(_checked(data), options)
     plain = isinstance(data, np.ndarray | list | tuple | range)
     if plain and not options.time and (values := as_values(data)) is not None:
-        return _narrowed(TimeSeries(values, None, default_names(values.shape[1])), options)
+        return narrowed(TimeSeries(values, None, default_names(values.shape[1])), options)
     from offbeat.io.columns.numbers import floats
-    from offbeat.io.columns.roles import to_series
-    from offbeat.io.formats.documents import table_of_records
     from offbeat.io.formats.frames import table_of_frame
+    from offbeat.io.formats.records import table_of_records
+    from offbeat.io.join import series_of
 
     table = table_of_frame(data)
     if table is None:
@@ -126,7 +164,7 @@ def _read_data(data: Any, options: Options) -> TimeSeries:
     unnamed = all(column.is_numeric and not column.name for column in table.columns)
     if unnamed and len(table) and not options.time:  # It is an array in a frame's clothing.
         return _read_data(np.column_stack([floats(c.cells) for c in table.columns]), options)
-    return to_series(_trimmed(table, options), options)
+    return series_of([_trimmed(table, options)], options)
 
 
 def _checked(series: TimeSeries) -> TimeSeries:
@@ -148,63 +186,24 @@ def _checked(series: TimeSeries) -> TimeSeries:
     return replace(series, values=values, channels=channels, times=times)
 
 
-def _kept_rows(count: int, options: Options) -> slice:
-    if options.head + options.tail >= count > 0:
-        raise OffbeatError(f"--head and --tail leave none of its {counted(count, 'row')}.")
-    return slice(options.head, count - options.tail)
-
-
 def _trimmed(table: Table, options: Options) -> Table:
     if len(table) and (options.head or options.tail):
-        table.keep(np.arange(len(table))[_kept_rows(len(table), options)])
+        table.keep(np.arange(len(table))[kept_rows(len(table), options)])
     return table
 
 
-def _narrowed(series: TimeSeries, options: Options) -> TimeSeries:
-    """The options that apply to a source that is no table."""
-    if options.head or options.tail:
-        series = _with_rows(series, _kept_rows(len(series), options))
-    if series.times is not None and options.time == ("none",):
-        series = replace(series, times=None)
-    if series.times is not None and options.timezone:
-        from offbeat.io.times.zones import in_zone
-
-        series = replace(series, times=in_zone(series.times, options.timezone))
-    labels = [name for name in options.labels if name not in series.labels]
-    if not options.column and not labels:
-        return series
-    from offbeat.io.table import pick
-
-    notes = list(series.notes)
-    marked = [pick(series.channels, name, "labels", notes) for name in labels]
-    kept = [pick(series.channels, name, "column", notes) for name in options.column]
-    kept = list(dict.fromkeys(kept)) or [n for n in range(len(series.channels)) if n not in marked]
-    if not kept:
-        raise OffbeatError("It has labels, but no column of readings.")
-    channels = tuple(series.channels[n] for n in kept)
-    return replace(
-        series,
-        values=np.ascontiguousarray(series.values[:, kept]),
-        channels=default_names(len(kept)) if has_default_names(series) else channels,
-        notes=tuple(notes),
-        units={name: unit for name, unit in series.units.items() if name in channels},
-        labels={**series.labels, **{series.channels[n]: series.values[:, n] for n in marked}},
-    )
-
-
-def _with_rows(series: TimeSeries, rows: slice) -> TimeSeries:
-    return replace(
-        series,
-        values=np.ascontiguousarray(series.values[rows]),
-        times=None if series.times is None else series.times[rows],
-        labels={name: marks[rows] for name, marks in series.labels.items()},
-        rate=series.rate and series.rate / (rows.step or 1),
-    )
-
-
-def _finished(series: TimeSeries, options: Options) -> TimeSeries:
+def _finished(series: TimeSeries, options: Options, checked: bool = False) -> TimeSeries:
+    series = _without_unusable(series, options)
+    if not checked and not options.column and (doubts := doubts_about(series)):
+        series = replace(series, notes=(*series.notes, *doubts))
+    if options.every:
+        series = resampled(series, options.every, options.aggregate or "mean")
     if options.subsample > 1:
-        series = _with_rows(series, slice(None, None, options.subsample))
+        series = with_rows(series, slice(None, None, options.subsample))
+    return series
+
+
+def _without_unusable(series: TimeSeries, options: Options) -> TimeSeries:
     unusable = np.isinf(series.values)
     notes = series.notes
     if count := int(np.count_nonzero(unusable)):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime as dt
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from numbers import Integral, Real
 from typing import Any
@@ -67,6 +67,12 @@ class Table:
     """The decimal mark of the columns that are numbers already."""
     in_memory: bool = False
     """The caller holds these rows and expects a score for each, so none may be left out."""
+    title: str = ""
+    """What tells it from the other tables of its file."""
+    preamble: list[list[str]] = field(default_factory=list)
+    """The rows of settings and remarks above or beside it."""
+    keys: list[Column] = field(default_factory=list)
+    """The columns that name each row's series, where the format says so."""
 
     def __len__(self) -> int:
         return len(self.columns[0].cells) if self.columns else 0
@@ -83,6 +89,11 @@ class Table:
         self.place = lambda row: place(int(rows[row]))
         for column in self.columns:
             column.cells = column.cells.take(rows)
+            column.units = column.units and (column.units[0], column.units[1][rows])
+
+    def part(self, columns: list[Column]) -> Table:
+        """A table of copies of `columns`, which can change without changing this one."""
+        return replace(self, columns=[replace(column) for column in columns], notes=[], keys=[])
 
     def pick(self, wanted: str | int, option: str) -> Column:
         """The column that an option names, by its name or its number from 0."""
@@ -111,7 +122,7 @@ def pick(names: Sequence[str], wanted: str | int, option: str, notes: list[str])
     numbers = f"a number from 0 to {len(names) - 1}" if len(names) > 1 else "the number 0"
     several = " For several, repeat the flag." if option == "column" and "," in str(wanted) else ""
     raise OffbeatError(
-        f"It has no {'sheet' if option == 'sheet' else 'column'} {quoted(wanted)}. "
+        f"It has no {option if option in ('sheet', 'table') else 'column'} {quoted(wanted)}. "
         f"Give --{option} {known}{numbers}.{several}"
     )
 

@@ -69,8 +69,8 @@ def test_a_truly_ambiguous_mark_needs_the_option(read_text):
     ("cells", "message"),
     [
         (["1,5", "2,5", "3.5"], "'3.5' on line 4"),
-        (["900 W", "950 W", "1.1 kW"], "mixes units: line 4"),
-        (["900", "950", "1.1k"], "mixes units: line 4"),
+        (["900 W", "950 W", "1.1 kV"], "mixes units: line 4"),
+        (["295", "296", "295 K"], "mixes units: line 4"),
         (["1", "2", "3", "4", "<5", "<5", "<5"], "'<5' on line 6.*--missing"),
     ],
 )

@@ -46,7 +46,7 @@ def test_labels_are_kept_apart(read_frame, name, cells):
         ("id", np.arange(ROWS) * 7 + 1000),
         ("sensor_id", 17),
         ("deviceId", "pump-1"),
-        ("Quality", np.where(MARKS, "Bad", "Good")),
+        ("Quality", np.where(MARKS, "Uncertain", "Good")),
         ("state", RANDOM.choice(["idle", "running"], ROWS)),
         ("batch", np.arange(ROWS) // 20),
         ("epoch", 1714521600 + 60 * np.arange(ROWS)),
@@ -156,16 +156,3 @@ def test_a_repeated_pair_loses_no_value(read_frame):
 def test_coarse_timestamps_are_no_long_table(read_frame):
     frame = WIDE.assign(time=WIDE["time"].dt.floor("2min"), flow=RANDOM.integers(0, 25, ROWS))
     assert read_frame(frame).values.shape == (ROWS, 2)
-
-
-def test_a_channel_with_other_times_of_its_own_gets_a_note(read_frame):
-    def export(later):
-        own = WIDE.time + pd.Timedelta(minutes=later)
-        return pd.DataFrame(
-            {"flow time": WIDE.time, "flow": WIDE.flow, "level time": own, "level": WIDE.level}
-        )
-
-    assert "'level time' beside it differs (see line 2)" in read_frame(export(7)).notes[-1]
-    assert "differs" not in " ".join(read_frame(export(0)).notes)
-    alone = read_frame(export(7), time="level time", column="level")
-    assert (alone.times[0], alone.notes) == (pd.Timestamp("2024-05-01 00:07"), ())

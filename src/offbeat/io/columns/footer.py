@@ -6,9 +6,9 @@ import numpy as np
 
 from offbeat.io.columns.numbers import mask
 from offbeat.io.table import Column, Table
-from offbeat.io.text.header import VALUES, Kind, kind_of
+from offbeat.io.text.kinds import VALUES, Kind, kind_of
 
-_SUMMARY = re.compile(
+SUMMARY = re.compile(
     r"\W*((sub|grand )?totals?|sum|summe|gesamt|mean|average|avg|mittelwert|median|min|max|minimum"
     r"|maximum|count|std|stdev|end|eof|generated|exported|source|note|rows|records)\b.*",
     re.IGNORECASE,
@@ -35,7 +35,7 @@ def drop_footer(table: Table) -> None:
 
 def _is_remark(cell: str) -> bool:
     sentence = len(cell.split()) >= 3 and kind_of(cell) is Kind.WORD and not cell[0].isdigit()
-    return sentence or bool(_SUMMARY.fullmatch(cell))
+    return sentence or bool(SUMMARY.fullmatch(cell))
 
 
 def _last_filled(table: Table, stop: int) -> int:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -14,11 +15,13 @@ from offbeat.errors import OffbeatError
 from offbeat.io.options import Options
 from offbeat.io.table import Column, Table
 from offbeat.io.text.cells import PLAIN, Number, is_missing, read_number, tidy
-from offbeat.io.text.header import Kind, kind_of
+from offbeat.io.text.kinds import Kind, kind_of
+from offbeat.io.units import scales
 from offbeat.phrases import counted, listed, quoted
 from offbeat.series import Bools, Floats
 
 MAGNITUDES = ("k", "K", "M", "G", "B", "m", "u", "μ", "n", "T")
+_FACTORS = (*MAGNITUDES, "Mil", "Bil", "Tri")
 _EITHER = r"^[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
 _MARK_NAMES = {".": "point", ",": "comma"}
 
@@ -149,7 +152,7 @@ def _read_singly(cells: Any, rows: np.ndarray, readings: _Readings) -> None:
         elif number and number.unit:
             readings.units.setdefault(number.unit, int(rows[first]))
             readings.with_unit += count
-    if len(readings.units) > 1:
+    if len(readings.units) > 1 or set(readings.units) & set(_FACTORS):
         index = {unit: code for code, unit in enumerate(readings.units)}
         readings.unit_codes = (
             rows,
@@ -219,34 +222,50 @@ def _settle(table: Table, column: Column, readings: _Readings, mark: str) -> Non
     if readings.unit_codes is not None:
         codes = np.full(len(values), -1)
         codes[readings.unit_codes[0]] = readings.unit_codes[1]
+        if set(units) <= set(_FACTORS) and readings.with_unit < count:  # Such as 950 and 1.1k.
+            codes[(codes < 0) & ~np.isnan(values)] = len(units)
+            units.append("")
         column.units = units, codes
-    elif units and units[0] in MAGNITUDES and readings.with_unit < count:
-        raise _mixed_units(table, column, readings.units[units[0]], units[0], "none")
     column.unit = units[0] if units else column.unit
     if readings.words and count:
         _note_words(table, column, readings.words, count)
     column.cells = pa.array(values, from_pandas=True)
 
 
-def _mixed_units(table: Table, column: Column, row: int, unit: str, usual: str) -> OffbeatError:
-    return OffbeatError(
-        f"{table.label(column)} mixes units: {table.place(row)} has {quoted(unit)}, but other rows "
-        f"have {usual}. Convert them to one unit, or choose other channels with --column."
+def in_one_unit(table: Table, column: Column, rows: Bools | None = None) -> tuple[Floats, str]:
+    """The numbers in these rows, and their unit. Prefixes are converted to the most usual one."""
+    chosen = slice(None) if rows is None else rows
+    values = floats(column.cells)[chosen]
+    if column.units is None:
+        return values, column.unit
+    units, codes = column.units[0], column.units[1][chosen]
+    used, counts = np.unique(codes[codes >= 0], return_counts=True)
+    if len(used) < 2:
+        return values, units[used[0]] if len(used) else ""
+    usual = used[np.argmax(counts)]
+    if sizes := scales([units[code] for code in used]):
+        factors = np.ones(len(units) + 1)  # The last is for the cells without a unit.
+        factors[used] = np.array(sizes) / sizes[np.argmax(counts)]
+        converted = values * factors[codes]
+        if _meet(converted, codes, [code for code in used if units[code] in ("", *_FACTORS)]):
+            table.notes.append(
+                f"{table.label(column)} mixes {listed(units[code] for code in used)}, and is "
+                f"converted to {quoted(units[usual]) if units[usual] else 'plain numbers'}."
+            )
+            return converted, units[usual]
+    other = int(np.argmax((codes >= 0) & (codes != usual)))
+    row = int(np.arange(len(column.cells))[chosen][other])
+    raise OffbeatError(
+        f"{table.label(column)} mixes units: {table.place(row)} has "
+        f"{quoted(units[codes[other]])}, but other rows have {quoted(units[usual])}. Convert them "
+        "to one unit, or choose other channels with --column."
     )
 
 
-def one_unit(table: Table, column: Column, rows: Bools | bool = True) -> str:
-    """The unit of these rows. In a long table, each tag may have its own."""
-    if column.units is None:
-        return column.unit
-    units, codes = column.units
-    stated = np.flatnonzero(rows & (codes >= 0))
-    if not len(stated):
-        return ""
-    usual = units[codes[stated[0]]]
-    if len(other := stated[codes[stated] != codes[stated[0]]]):
-        raise _mixed_units(table, column, other[0], units[codes[other[0]]], quoted(usual))
-    return usual
+def _meet(values: Floats, codes: np.ndarray, bare: list[int]) -> bool:
+    """Whether letters alone are factors. In "295 K" beside "296", the K is none."""
+    sizes = sorted(float(np.nanmedian(abs(values[codes == code]))) for code in bare)
+    return all(high <= 300 * low or low == 0 for low, high in pairwise(sizes))
 
 
 def _note_words(table: Table, column: Column, words: Counter[str], numbers: int) -> None:

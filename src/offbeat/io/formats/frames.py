@@ -1,4 +1,4 @@
-"""Frames of pandas, Polars and Arrow, and Parquet files, as Tables."""
+"""Frames of pandas, Polars and Arrow, and Parquet and Feather files, as Tables."""
 
 import io
 import json
@@ -9,6 +9,8 @@ import pyarrow as pa
 
 from offbeat.errors import OffbeatError
 from offbeat.io import limits
+from offbeat.io.formats.signatures import damage_reported
+from offbeat.io.options import Options
 from offbeat.io.source import InputBytes
 from offbeat.io.table import Column, Table, as_text, cells_of
 
@@ -25,9 +27,9 @@ def table_of_frame(frame: Any) -> Table | None:
     elif isinstance(frame, pa.Table | pa.RecordBatch):
         columns = list(map(Column, frame.column_names, map(_usable, frame.columns)))
     elif isinstance(frame, np.ndarray) and frame.dtype.names:
-        columns = [Column(name, _of_array(frame[name])) for name in frame.dtype.names]
+        columns = [Column(name, cells_of_array(frame[name])) for name in frame.dtype.names]
     elif isinstance(frame, dict):
-        columns = [Column(as_text(name), _of_array(cells)) for name, cells in frame.items()]
+        columns = [Column(as_text(name), cells_of_array(cells)) for name, cells in frame.items()]
         if len({len(column.cells) for column in columns}) > 1:
             raise OffbeatError(
                 "The columns have different lengths. Give each a value for each row."
@@ -85,7 +87,7 @@ def _of_pandas(cells: Any) -> Any:
     return made if pa.types.is_duration(made.type) else _usable(made)
 
 
-def _of_array(cells: Any) -> Any:
+def cells_of_array(cells: Any) -> Any:
     if not hasattr(cells, "__len__") or isinstance(cells, str):
         raise OffbeatError("Each column must be a list or an array, with a value for each row.")
     if hasattr(cells, "tz"):
@@ -122,7 +124,7 @@ def _usable(cells: Any) -> Any:
     return cells if any(test(kind) for test in kept) else cells_of(cells.to_pylist())
 
 
-def read_parquet(source: InputBytes) -> Table:
+def read_parquet(source: InputBytes, options: Options) -> Table:
     import pyarrow.parquet as pq
 
     try:
@@ -132,13 +134,41 @@ def read_parquet(source: InputBytes) -> Table:
         limits.check_unpacked(
             sum(about.row_group(n).total_byte_size for n in range(about.num_row_groups))
         )
-        read = file.read()
-        if b"pandas" in (read.schema.metadata or {}):  # Its index may hold the time.
-            table = table_of_frame(read.to_pandas())
-        else:
-            table = table_of_frame(read.flatten())
+        return _table_of_file(file.read())
     except (pa.ArrowException, OSError, json.JSONDecodeError) as error:
         raise OffbeatError("The Parquet file is cut off or damaged. Export it again.") from error
+
+
+def read_feather(source: InputBytes, options: Options) -> Table:
+    """Arrow's own format, as a file or as a stream."""
+    import pyarrow.dataset
+    import pyarrow.feather
+
+    data = pa.py_buffer(source.whole())
+    with damage_reported("Feather"):
+        if source.start(4) == b"FEA1":  # The first version is never compressed.
+            batches = pyarrow.feather.read_table(pa.BufferReader(data)).to_reader()
+        elif source.start(6) == b"ARROW1":
+            file = pyarrow.dataset.IpcFileFormat().make_fragment(data)
+            limits.check_size(file.count_rows(), max(1, len(file.physical_schema) - 2))
+            reader = pa.ipc.open_file(data)
+            each = map(reader.get_batch, range(reader.num_record_batches))
+            batches = pa.RecordBatchReader.from_batches(reader.schema, each)
+        else:
+            batches = pa.ipc.open_stream(data)
+        held, rows, size = [], 0, 0
+        for batch in batches:
+            batch.validate(full=True)  # Arrow trusts the offsets in a file.
+            rows, size = rows + batch.num_rows, size + batch.nbytes
+            limits.check_size(rows, max(1, batch.num_columns - 2))
+            limits.check_unpacked(size)
+            held.append(batch)
+        return _table_of_file(pa.Table.from_batches(held, batches.schema))
+
+
+def _table_of_file(read: Any) -> Table:
+    of_pandas = b"pandas" in (read.schema.metadata or {})  # Its index may hold the time.
+    table = table_of_frame(read.to_pandas() if of_pandas else read.flatten())
     assert table is not None
     table.in_memory = False
     return table

@@ -11,7 +11,8 @@ from offbeat.io import limits
 from offbeat.io.options import Options
 from offbeat.io.source import InputBytes
 from offbeat.io.table import Table, as_text, pick
-from offbeat.io.text.header import VALUES, filled, find_header, kind_of
+from offbeat.io.text.header import find_header
+from offbeat.io.text.kinds import VALUES, filled, kind_of
 from offbeat.io.text.rows import table_of_rows
 from offbeat.phrases import listed, quoted
 
@@ -27,8 +28,8 @@ def read_workbook(source: InputBytes, options: Options) -> Table:
         _check_extent(data)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         titles = book.sheet_names
-        if options.sheet is not None:
-            sheet = book.get_sheet_by_index(pick(titles, options.sheet, "sheet", notes))
+        if (wanted := options.table if options.sheet is None else options.sheet) is not None:
+            sheet = book.get_sheet_by_index(pick(titles, wanted, "sheet", notes))
         else:
             sheets = [book.get_sheet_by_name(title) for title in titles]
             sheet = _data_sheet(sheets, notes)

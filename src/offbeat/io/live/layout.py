@@ -13,7 +13,8 @@ from offbeat.io.live.times import TimeReader, UnreadableStreamError
 from offbeat.io.options import Options
 from offbeat.io.table import pick
 from offbeat.io.text.cells import is_missing, read_number
-from offbeat.io.text.header import DAMAGED, Kind, kind_of
+from offbeat.io.text.kinds import DAMAGED, Kind, kind_of
+from offbeat.io.units import scales
 from offbeat.phrases import listed, quoted
 from offbeat.series import Floats
 
@@ -129,17 +130,19 @@ class RowLayout:
             if not is_missing(cell):
                 self.note(f"Taken as missing in {name}: {quoted(cell)}.")
             return math.nan
-        if number.unit and number.unit != self._units.setdefault(column, number.unit):
-            raise OffbeatError(
-                f"{quoted(cell)} is not in {quoted(self._units[column])}, as {name} was."
-            )
+        factor = 1.0
+        if number.unit and number.unit != (usual := self._units.setdefault(column, number.unit)):
+            if not (sizes := scales([usual, number.unit])):
+                raise OffbeatError(f"{quoted(cell)} is not in {quoted(usual)}, as {name} was.")
+            factor = sizes[1] / sizes[0]
+            self.note(f"{quoted(number.unit)} in {name} is converted to {quoted(usual)}.")
         if number.unit in MAGNITUDES:
             self.note(f"{quoted(number.unit)} in {name} is taken as a unit, and not as a factor.")
         mark = self._decimal or ("." if number.point == number.comma else self._likely(cell))
         value = number.under(mark)
         if value is None:
             raise OffbeatError(f"{quoted(cell)} has another decimal mark than the rows before it.")
-        return self._unless_missing(value)
+        return self._unless_missing(value) * factor
 
     def _likely(self, cell: str) -> str:
         if "," not in cell:

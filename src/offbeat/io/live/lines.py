@@ -10,19 +10,22 @@ from typing import IO, TYPE_CHECKING, Any
 
 from offbeat.errors import OffbeatError
 from offbeat.io import limits
-from offbeat.io.formats.documents import flattened, is_json
+from offbeat.io.formats.documents import is_json
+from offbeat.io.formats.influx_lines import parse_line
+from offbeat.io.formats.influx_table import is_line_protocol
+from offbeat.io.formats.records import flattened
 from offbeat.io.live.layout import RowLayout
 from offbeat.io.live.times import UnreadableStreamError
 from offbeat.io.options import checked_options
 from offbeat.io.table import as_text
 from offbeat.io.text.encoding import legacy_encoding, marked_encoding, refuse_binary
-from offbeat.io.text.header import (
+from offbeat.io.text.header import find_header
+from offbeat.io.text.kinds import (
     COMMENT,
     DAMAGED,
     Kind,
     could_be_names,
     filled,
-    find_header,
     is_comment,
     kind_of,
     kinds_of,
@@ -67,8 +70,16 @@ def _decoded(line: bytes) -> str:
         return line.decode(legacy_encoding(line), "replace")
 
 
+def _json_cells(text: str) -> dict[str, Any]:
+    try:
+        return flattened(json.loads(text.rstrip().removesuffix(",")))
+    except (ValueError, RecursionError):
+        raise OffbeatError(f"{quoted(text)} is not one JSON object on one line.") from None
+
+
 class RowParser:
-    """Reads CSV with any usual separator, with or without header and time, and JSON Lines.
+    """Reads CSV with any usual separator, with or without header and time, JSON Lines, and
+    Influx lines.
 
     `channels` are those of a model: values come in their order. `options` are those of `read`.
     """
@@ -79,11 +90,17 @@ class RowParser:
         self._options = checked_options(options)
         if self._options.tail:
             raise OffbeatError("A stream has no last lines, so leave out --tail.")
+        if self._options.every:
+            raise OffbeatError(
+                "A stream scores each row as it comes, so leave out --every. Put the rows on a "
+                "step before they are sent, or use offbeat detect."
+            )
         self._separator = self._options.delimiter
         self._above: list[str] = []
         self._headings: list[list[str]] = []
         self._layout: RowLayout | None = None
         self._lines = self._rows = 0
+        self._series: tuple[str, dict[str, str]] | None = None
 
     def parse(self, line: str | bytes) -> tuple[pd.Timestamp | None, Floats] | None:
         """The time and values in `line`, or None if it is a header, a comment or blank.
@@ -97,7 +114,12 @@ class RowParser:
         if self._lines <= self._options.head or not text.strip():
             return None
         is_record = text.lstrip().startswith("{") or (text.lstrip()[0] == "[" and is_json(text))
-        cells = self._record_cells(text) if is_record else self._text_cells(text)
+        if is_record:
+            cells = self._record_cells(_json_cells(text), text)
+        elif self._series or (self._layout is None and is_line_protocol([text])):
+            cells = self._point_cells(text)
+        else:
+            cells = self._text_cells(text)
         if cells is None or self._layout is None:
             return None
         self._rows += 1
@@ -122,11 +144,19 @@ class RowParser:
         )
         self.channels = self._layout.channels
 
-    def _record_cells(self, text: str) -> list[str] | None:
-        try:
-            found = flattened(json.loads(text.rstrip().removesuffix(",")))
-        except (ValueError, RecursionError):
-            raise OffbeatError(f"{quoted(text)} is not one JSON object on one line.") from None
+    def _point_cells(self, text: str) -> list[str] | None:
+        if (point := parse_line(text)) is None:
+            return None
+        self._series = self._series or (point.measurement, point.tags)
+        if self._series != (point.measurement, point.tags):
+            raise UnreadableStreamError(
+                f"{quoted(text)} belongs to another series than the lines before it. Send one "
+                "measurement with one set of tags, or use offbeat monitor."
+            )
+        time = {} if point.time is None else {"time": point.time}
+        return self._record_cells({**time, **point.fields}, text)
+
+    def _record_cells(self, found: dict[str, Any], text: str) -> list[str] | None:
         record = {as_text(name).strip(): as_text(cell) for name, cell in found.items()}
         if self._layout is None:
             if not any(kind_of(cell) is Kind.NUMBER for cell in record.values()):

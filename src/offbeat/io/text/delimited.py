@@ -7,17 +7,23 @@ from itertools import dropwhile, islice
 
 from offbeat.errors import OffbeatError
 from offbeat.io import limits
+from offbeat.io.formats.influx_table import is_line_protocol, table_of_points
 from offbeat.io.options import Options
 from offbeat.io.table import Table
 from offbeat.io.text.first_pass import Text, survey
-from offbeat.io.text.header import COMMENT, find_header
+from offbeat.io.text.header import find_header
+from offbeat.io.text.kinds import COMMENT
+from offbeat.io.text.logs import log_pattern, table_of_log
+from offbeat.io.text.record_types import has_record_types, table_of_record_types
 from offbeat.io.text.regular import read_with_arrow, suits_arrow
 from offbeat.io.text.rows import table_of_rows
+from offbeat.io.text.sections import Sections, first_section
 from offbeat.io.text.separator import DECLARED, find_separator, split
 from offbeat.phrases import counted
 
 
-def read_text(text: Text, options: Options) -> Table:
+def read_text(text: Text, options: Options) -> list[Table]:
+    """The tables in a text. Nearly always there is one."""
     count, ended = survey(text, options)
     stop = count - options.tail
     if options.tail:
@@ -29,17 +35,28 @@ def read_text(text: Text, options: Options) -> Table:
     skip, sample = options.head, _sample(islice(text.lines(), options.head, stop))
     if not "".join(sample).strip():
         raise OffbeatError("It is empty. There is nothing to read.")
+    lines = islice(enumerate(text.lines(), 1), skip, stop)
+    if not options.delimiter and is_line_protocol(sample):
+        return [table_of_points(lines)]
     separator = options.delimiter
     if declared := DECLARED.fullmatch(sample[0]):
         skip, sample, separator = skip + 1, sample[1:], separator or declared[1]
     separator = separator or find_separator(sample, options.decimal)
+    if not options.delimiter and not options.time and (pattern := log_pattern(sample, separator)):
+        return [table_of_log(lines, pattern)]
     limits.check_size(
         1, max((line.count(separator) for line in sample if separator != " "), default=0)
     )
     records = list(_records(iter(sample), separator, skip, sampling=True))
     if separator == " ":
         records = _aligned_header(records, sample, skip)
-    rows = [row for _, row in records]
+    rows = first_section([row for _, row in records])
+    if has_record_types(rows):
+        return [
+            table_of_record_types(
+                _records((line for _, line in lines), separator, options.head), separator
+            )
+        ]
     header = find_header(rows, options, separator == " ")
     limits.check_size(stop - skip - len(rows), len(header.names) - 2)
     first = records[header.start][0] - 1 if header.start < len(rows) else stop
@@ -47,11 +64,13 @@ def read_text(text: Text, options: Options) -> Table:
     def numbered() -> Iterator[tuple[int, list[str]]]:
         return _records(islice(text.lines(), first, stop), separator, first)
 
-    table = None
+    table, sections = None, Sections(header)
     if not options.tail and suits_arrow(sample[first - skip :], separator):
         table = read_with_arrow(text, separator, first, header, rows[header.start :], options)
     if table is None:
-        table = table_of_rows(numbered(), header, None if ended or options.tail else count)
+        table = table_of_rows(
+            sections.first(numbered()), header, None if ended or options.tail else count
+        )
     elif len(table) == count - first:
         table.place = lambda row: f"line {first + row + 1:,}"
     else:
@@ -62,8 +81,11 @@ def read_text(text: Text, options: Options) -> Table:
         if inner := sum(dropwhile(bool, reversed(blank))):
             table.notes.append(f"{counted(inner, 'empty line was', 'empty lines were')} skipped.")
     table.notes[:0] = text.notes + header.notes
-    table.separator = separator
-    return table
+    table.preamble = header.preamble
+    tables = sections.tables(table)
+    for each in tables:
+        each.separator = separator
+    return tables
 
 
 def _sample(lines: Iterator[str]) -> list[str]:

@@ -14,6 +14,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CODE_PAGES = "cp1252 cp1250 cp1251 cp1253 cp1254 cp1255 cp1256 cp932 gbk cp949 cp950".split()  # noqa: SIM905
+_CYRILLIC = ("cp1251", "cp866", "koi8-r")
+_COMMON_LETTERS, _VOWELS = "оеаинтсрвлкд", "[аеиоуыэюяі]"
 _CONTROL = re.compile(rb"[\x00-\x06\x0e-\x19\x1c\x1d]")
 
 
@@ -36,8 +38,9 @@ def _is_binary(start: bytes) -> bool:
 def refuse_binary(start: bytes) -> None:
     if _is_binary(start[:4096].rstrip(b"\0") or start):
         raise OffbeatError(
-            "It is a binary file of an unknown kind. Offbeat reads CSV and other text tables, "
-            "xlsx, Parquet, JSON, .npy, WFDB records (give the .hea file) and packet captures."
+            "It is a binary file of an unknown kind. Export it as CSV, or as xlsx, Parquet, "
+            "Feather, JSON, SQLite, MATLAB, HDF5, NetCDF, WAV, EDF or TDMS. For a WFDB record, "
+            "give its .hea file."
         )
 
 
@@ -49,11 +52,28 @@ def legacy_encoding(sample: bytes) -> str:
             return "cp1252"
     except UnicodeDecodeError:
         pass
+    cyrillic = max(_CYRILLIC, key=lambda page: _cyrillic_share(lines.decode(page, "replace")))
+    if _cyrillic_share(lines.decode(cyrillic, "replace")) >= 0.5:
+        return cyrillic
     from charset_normalizer import from_bytes
 
     words = b" ".join(dict.fromkeys(re.findall(rb"[^\t\n,; ]*[\x80-\xff][^\t\n,; ]*", lines)))
     best = from_bytes(words, cp_isolation=_CODE_PAGES, threshold=0.5).best()
     return best.encoding if best else "latin-1"
+
+
+def _cyrillic_share(text: str) -> float:
+    """The share of the commonest Cyrillic letters, counted only in words that could be real."""
+    words = set(re.findall(r"[^\x00-\x7f\xa0°²³№]{4,}", text))  # Shorter ones are units.
+    real = [
+        word.lower()
+        for word in words
+        if re.fullmatch("[\u0400-\u0491]+", word)
+        and (word.islower() or word.istitle() or word.isupper())
+        and re.search(_VOWELS, word.lower())
+    ]
+    common = sum(letter in _COMMON_LETTERS for word in real for letter in word)
+    return common / max(sum(map(len, words)), 5)
 
 
 def _looks_western(text: str) -> bool:

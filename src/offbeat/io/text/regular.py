@@ -2,6 +2,7 @@
 
 import os
 import re
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from offbeat.io.options import Options
 from offbeat.io.table import Column, Table
 from offbeat.io.text.cells import PLAIN, read_number
 from offbeat.io.text.first_pass import Text
-from offbeat.io.text.header import Header
+from offbeat.io.text.headings import Header
 from offbeat.io.text.separator import ONE_COLUMN
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d{1,6})?)?(Z|[-+]\d\d:\d\d|)")
@@ -29,7 +30,7 @@ def read_with_arrow(
     text: Text, separator: str, first: int, header: Header, rows: list[list[str]], options: Options
 ) -> Table | None:
     """The fast way, for rows of equal length with no comments between them. Else None."""
-    keys = [str(n) for n in range(len(header.names))]
+    keys = [str(n) for n in range(header.width)]
     samples = [[row[n] for row in rows if len(row) > n] for n in range(len(keys))]
     hoped = [_likely_type(cells, separator, options) for cells in samples]
     offsets = {
@@ -65,10 +66,11 @@ def read_with_arrow(
         )
         if zoned and sum(_occurrences(text, offset) for offset in offsets) != zoned:
             continue  # The offset changes, and Arrow has kept only the instants.
-        if _has_other_rows(read, header):
+        if _has_other_rows(read, header) or _has_row_of_words(read):
             return None
         units = [*header.units, *[""] * len(keys)]
-        table = Table(list(map(Column, header.names, read.columns, units)))
+        spare = [pa.nulls(read.num_rows, pa.string())] * (len(header.names) - len(keys))
+        table = Table(list(map(Column, header.names, read.columns + spare, units)))
         pointed = pa.float64() in types and separator not in (",", ONE_COLUMN)
         table.decimal = "." if pointed else None
         return table
@@ -109,6 +111,8 @@ def _is_plain(cells: list[str], separator: str) -> bool:
         return False
     if any(len(cell) >= 16 and cell.isdigit() for cell in cells):  # Nanoseconds need every digit.
         return False
+    if any(len(cell) > 1 and cell[0] == "0" and cell.isdigit() for cell in cells):  # 090514, 007.
+        return False
     numbers = (read_number(cell) for cell in cells)
     return separator == "," or any(number and number.comma is None for number in numbers)
 
@@ -135,3 +139,19 @@ def _has_other_rows(read: Any, header: Header) -> bool:
     if pa.types.is_string(second.type) and header.names[min(1, read.num_columns - 1)]:
         odd = pc.or_kleene(odd, pc.equal(second, header.names[min(1, read.num_columns - 1)]))
     return bool(pc.any(odd).as_py())
+
+
+def _has_row_of_words(read: Any) -> bool:
+    """Whether the header of another table may stand among rows that begin with numbers."""
+    import pyarrow.compute as pc
+
+    if not all(pa.types.is_string(cells.type) for cells in read.columns):
+        return False
+    valued = [cells for cells in read.columns if re.match(r"\s*[-+]?\d", cells[0].as_py() or "")]
+    if not valued:
+        return False
+    initials = pc.unique(pc.binary_slice(valued[-1].cast(pa.binary()), 0, 1)).drop_null()
+    if all(initial.isdigit() or initial in b"-+." for initial in initials.to_pylist()):
+        return False
+    worded = (pc.match_substring_regex(cells, r"^\s*[^\s\d.+-]") for cells in valued[-2:])
+    return bool(pc.any(reduce(pc.and_, worded)).as_py())

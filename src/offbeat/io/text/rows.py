@@ -9,7 +9,9 @@ import pyarrow as pa
 from offbeat.errors import OffbeatError
 from offbeat.io import limits
 from offbeat.io.table import Column, Table
-from offbeat.io.text.header import VALUES, Header, Kind, filled, is_comment, kind_of
+from offbeat.io.text.headings import Header
+from offbeat.io.text.kinds import VALUES, Kind, filled, is_comment, kind_of
+from offbeat.io.times.stamps import read_stamp
 from offbeat.phrases import counted, quoted
 
 _BATCH_CELLS = 200_000
@@ -43,12 +45,16 @@ def table_of_rows(
                     f"{word.title()} {number:,} starts a table with its columns in another order. "
                     "Split the file there."
                 )
+        if header.stamped and [cell.strip() for cell in row[1:]] == header.names[1:]:
+            skipped.append(number)
+            continue
         if len(row) != width and (len(row) < width or filled(row) > width):
-            if _is_remark(row):
+            if _is_remark(row) or (len(row) > width and _is_message(row)):
                 skipped += [number] * bool(filled(row))
                 continue
-            _refuse_ragged(row, number, width, number == unended)
-            short.append(number)
+            if len(row) != header.width:
+                _refuse_ragged(row, number, width, number == unended)
+                short.append(number)
         batch.append(row if len(row) == width else [*row, *[""] * width][:width])
         numbers.append(number)
         if len(batch) * width > _BATCH_CELLS:
@@ -57,6 +63,7 @@ def table_of_rows(
     units = [*header.units, *[""] * width]
     arrays = [pa.chunked_array(chunk, pa.string()) for chunk in chunks]
     table = Table(list(map(Column, header.names, arrays, units)))
+    table.preamble = header.preamble
     table.place = lambda row: f"{word} {numbers[row]:,}"
     if skipped:
         what = counted(len(skipped), f"{word} of text was", f"{word}s of text were")
@@ -72,11 +79,18 @@ def table_of_rows(
 def _is_remark(row: list[str]) -> bool:
     """Whether a row of the wrong length is a footer or a remark, and no damaged data."""
     kinds = [kind_of(cell) for cell in row]
+    if kinds[0] is Kind.WORD and read_stamp(" ".join(row)):  # Such as the output of `date`.
+        return True
     if row[0].lstrip()[:1].isdigit() and len(row[0].split()) < 2:
         return False
     return not any(kind in VALUES for kind in kinds) or (
         kinds[0] is Kind.WORD and not (Kind.TIME in kinds and Kind.NUMBER in kinds)
     )
+
+
+def _is_message(row: list[str]) -> bool:
+    """Whether a row is a time and then only words, such as "12:30:00 LINUX RESTART"."""
+    return kind_of(row[0]) is Kind.TIME and all(kind_of(cell) is Kind.WORD for cell in row[1:])
 
 
 def _refuse_ragged(row: list[str], number: int, width: int, unended: bool) -> None:

@@ -5,7 +5,7 @@ import re
 from collections import Counter
 
 from offbeat.io.text.cells import read_number
-from offbeat.io.text.header import COMMENT, VALUES, Kind, kind_of
+from offbeat.io.text.kinds import COMMENT, VALUES, Kind, kind_of
 
 ONE_COLUMN = "\x1f"
 """Stands for the separator of a table that has none."""

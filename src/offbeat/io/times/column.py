@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import datetime as dt
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,24 +17,17 @@ from offbeat.io.columns.numbers import floats, to_numbers
 from offbeat.io.options import EPOCH_UNITS, Options
 from offbeat.io.table import Column, Table
 from offbeat.io.text.cells import is_missing
-from offbeat.io.text.header import Kind, kind_of
-from offbeat.io.times import epochs
+from offbeat.io.text.kinds import Kind, kind_of
+from offbeat.io.text.preamble import stated_day
+from offbeat.io.times import epochs, parts
 from offbeat.io.times.stamps import read_stamp
 from offbeat.phrases import quoted
 from offbeat.series import Floats
-from offbeat.timegrid.clock import DAY, SECOND, microseconds
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_FIELDS = {
-    "year": re.compile(r"year|yr|yyyy|jahr"),
-    "month": re.compile(r"month|mon|mo|monat"),
-    "day": re.compile(r"day|dy|dd"),
-    "hour": re.compile(r"hour|hr|hh|stunde"),
-    "minute": re.compile(r"minute|min"),
-    "second": re.compile(r"second|sec|ss"),
-}
+_ZONE_IN_NAME = re.compile(r"(?<![a-z])(?:utc|gmt)(?![a-z]) ?(?:([-+])(\d\d?)(?::?(\d\d))?)?\W*$")
 
 
 @dataclass
@@ -52,29 +46,110 @@ def find_time(table: Table, options: Options) -> Time:
         if len(wanted) == 1 and wanted[0] not in [column.name for column in table.columns]:
             wanted = [*str(wanted[0]).split("+")]
         return _chosen(table, [table.pick(name, "time") for name in wanted], options)
-    patterned = "%" in (options.time_format or "")
     written = [column for column in table.columns if written_kind(column)]
+    if "%" in (options.time_format or "") and not written:
+        return _chosen(table, (table.named(names.TIME) or table.columns)[:1], options)
+    # The time of a maximum, or of the export, serves only where there is no other.
+    likely = [column for column in written if not _is_side_time(column)]
+    time = _search(table, likely, written, options)
+    if not time and len(likely) < len(written):
+        time = _search(table, written, written, options)
+    if not time and options.time_format:
+        return _chosen(table, table.columns[:1], options)
+    return _in_stated_zone(table, time) if time else Time()
+
+
+def _is_side_time(column: Column) -> bool:
+    fixed = written_kind(column) == "full" and len(set(column.sample())) == 1
+    return fixed or names.is_named(names.TIME_OF_EXTREME, column.name)
+
+
+def _search(
+    table: Table, usable: list[Column], written: list[Column], options: Options
+) -> Time | None:
     named = table.named(names.TIME)
-    if patterned and not written:
-        return _chosen(table, (named or table.columns)[:1], options)
-    if written and (main := _main_columns(table, written, named)):
-        return _written(table, main, options)
+    if usable and (main := _main_columns(table, usable, named)):
+        time = _written(table, main, options)
+        if parts.are_repeated_days(time.times):  # The date may stand beside a finer time.
+            others = [c for c in table.columns if c not in written and _hints_at_time(c)]
+            finer = _calendar_numbers(table.part(others), options)
+            if finer and not parts.are_repeated_days(finer.times):
+                return _calendar_numbers(table, options, others)
+        return time
+    named = [column for column in named if column not in written or column in usable]
+    if found := _short_dates(table, options):
+        return found
     for column in named:
         if column.is_text:
             to_numbers(table, [column], options)
-        if column.is_text and column.name.lower() not in ("day", "t"):
+        if column.is_text and column.name.lower() not in ("day", "t", "x_value"):
             _refuse_unreadable(table, column)
-    if found := _from_fields(table):
+    if dated := parts.named_date(table):
+        return Time(*parts.with_time_of_day(table, *dated, always=True))
+    if len(table.columns) == 1:
+        return _calendar_numbers(table, options) if options.every else None
+    if found := _calendar_numbers(table, options):
         return found
-    for column in named or [column for column in table.columns[:2] if not column.name]:
-        if len(table.columns) > 1 and (found := _counted(table, column, options, bool(named))):
+    if dated := parts.unnamed_date(table):
+        return Time(*dated)
+    for column in named:
+        if found := _counted(table, column, options, named=True):
             return found
-    for column in table.columns[:1] + table.named(names.HINTS_AT_TIME):
-        if len(table.columns) > 1 and _counts_since_1970(table, column, options):
+    return None
+
+
+def _hints_at_time(column: Column) -> bool:
+    return any(names.is_named(kind, column.name) for kind in (names.TIME, names.HINTS_AT_TIME))
+
+
+def _calendar_numbers(
+    table: Table, options: Options, columns: list[Column] | None = None
+) -> Time | None:
+    """The time in a column of numbers that are dates, such as 1715644800 or 2024051413."""
+    columns = columns or table.columns
+    named = [column for column in columns if names.is_named(names.TIME, column.name)]
+    for column in named or [column for column in columns[:2] if not column.name]:
+        if found := _counted(table, column, options, bool(named), dated=True):
+            return found
+    for column in sorted(columns, key=lambda column: not _hints_at_time(column)):
+        if _holds_recent_times(table, column):
             return _chosen(table, [column], options)
-    if options.time_format:
-        return _chosen(table, table.columns[:1], options)
-    return Time()
+    return None
+
+
+def _short_dates(table: Table, options: Options) -> Time | None:
+    """The time in a column of six-digit dates, whose order is found as for any other date."""
+    for column in table.columns:
+        if not re.search("date|datum|yymmdd|ddmmyy", column.name.lower()):
+            continue
+        cells = [cell.removesuffix(".0") for cell in column.sample()]
+        if not cells or not all(re.fullmatch(r"[0-9]{6}", cell) for cell in cells):
+            continue
+        if epochs.are_digit_dates(np.array(cells, float), named=True):  # A year and a month.
+            continue
+        text = pc.utf8_lpad(pc.utf8_trim_whitespace(_as_text(column)), 6, "0")
+        dashed = pc.replace_substring_regex(text, r"^(..)(..)(..)$", r"\1-\2-\3")
+        if written_kind(spelled := Column(column.name, dashed)):
+            clocks = [other for other in table.columns if written_kind(other) == "clock"][:1]
+            try:
+                times = _read_columns(table, [spelled, *clocks], options)
+            except OffbeatError:  # It fits several orders.
+                usual = replace(options, time_format="year-first")
+                times = _read_columns(table, [spelled, *clocks], usual)
+                table.notes.append("Dates are read year-first; --time-format overrides that.")
+            return Time(*parts.with_time_of_day(table, [column, *clocks], times))
+    return None
+
+
+def _in_stated_zone(table: Table, time: Time) -> Time:
+    """Apply the offset in a name such as "Date Time, GMT+01:00"."""
+    stated = (_ZONE_IN_NAME.search(column.name.lower()) for column in time.columns)
+    found = next(filter(None, stated), None)
+    if found and time.times is not None and time.times.tz is None and not table.in_memory:
+        minutes = int(f"{found[1] or ''}1") * (60 * int(found[2] or 0) + int(found[3] or 0))
+        if abs(minutes) <= 15 * 60:
+            time.times = time.times.tz_localize(dt.timezone(dt.timedelta(minutes=minutes)))
+    return time
 
 
 def written_kind(column: Column) -> str:
@@ -96,14 +171,23 @@ def _main_columns(table: Table, written: list[Column], named: list[Column]) -> l
     """The column, or the date and the clock, that tells the rows apart best."""
     kinds = {column: written_kind(column) for column in written}
 
-    def merit(column: Column) -> tuple[bool, bool, bool]:
-        varied = len(set(column.sample())) > len(column.sample()) / 2
-        return kinds[column] != "clock", varied and kinds[column] == "full", column in named
+    def merit(column: Column) -> tuple[bool, ...]:
+        varied, full = _is_varied(column), kinds[column] == "full"
+        return (
+            kinds[column] != "clock",
+            varied,
+            varied and column in named,
+            varied and full,
+            column in named,
+        )
 
     main = max(written, key=merit)
     clocks = [column for column in written if kinds[column] == "clock"]
     if kinds[main] == "clock" and main not in named and not _runs_on(main):
         return []  # Durations, such as 0:42.
+    if _is_varied(main):  # One row a day: a clock beside it is its time only if its name says so.
+        clocks = [c for c in clocks if not c.name or _hints_at_time(c) or _runs_on(c)]
+    clocks.sort(key=lambda column: column not in named)
     columns = [main, clocks[0]] if kinds[main] == "date" and clocks else [main]
     after = table.columns[table.columns.index(columns[-1]) + 1 :][:1]
     halves = [
@@ -112,6 +196,14 @@ def _main_columns(table: Table, written: list[Column], named: list[Column]) -> l
         if c.is_text and c.sample() and set(map(str.upper, c.sample())) <= {"AM", "PM"}
     ]
     return columns + halves
+
+
+def _is_varied(column: Column) -> bool:
+    """Whether neighbouring rows differ in it, or it is a full time that moves on."""
+    cells = column.sample()
+    if written_kind(column) == "date":
+        cells = Column("", column.cells.slice(0, 59)).sample()
+    return len(set(cells)) > len(cells) / 2
 
 
 def _runs_on(column: Column) -> bool:
@@ -148,6 +240,23 @@ def _as_text(column: Column) -> Any:
 
 
 def _written(table: Table, columns: list[Column], options: Options) -> Time:
+    if written_kind(columns[0]) == "clock" and not any(map(written_kind, columns[1:])):
+        if found := _short_dates(table, options):
+            return found
+        if dated := _date_for_clock(table):
+            days = Column("", pa.array(dated[1]).cast(pa.date32(), safe=False))
+            return Time([*dated[0], *columns], _read_columns(table, [days, *columns], options))
+        times = _read_columns(table, columns, options)
+        if (day := stated_day(table.preamble)) is not None:
+            table.notes[:] = [note for note in table.notes if "have no date" not in note]
+            table.notes.append(f"The times have no date, so they start on {day}, as stated above.")
+            times += day - np.datetime64(0, "D")
+    else:
+        times = _read_columns(table, columns, options)
+    return Time(*parts.with_time_of_day(table, columns, times))
+
+
+def _read_columns(table: Table, columns: list[Column], options: Options) -> pd.DatetimeIndex:
     from offbeat.io.times.dates import read_dates
 
     main = columns[0]
@@ -157,63 +266,19 @@ def _written(table: Table, columns: list[Column], options: Options) -> Time:
         main = Column("", pc.binary_join_element_wise(day, *others, " "))
     if pa.types.is_timestamp(main.cells.type):
         plain = main.cells.cast(pa.timestamp(main.cells.type.unit)).to_numpy(False)
-        times = _index(plain.view(np.int64), main.cells.type.to_pandas_dtype())
-    else:
-        times = read_dates(table, Column(main.name, _as_text(main)), options)
-    if len(columns) == 1 and written_kind(main) == "clock" and (day := _number_date(table)):
-        return _written(table, [day, main], options)
-    return _with_finer_parts(table, Time(columns, times), options)
+        return _index(plain.view(np.int64), main.cells.type.to_pandas_dtype())
+    return read_dates(table, Column(main.name, _as_text(main)), options)
 
 
-def _number_date(table: Table) -> Column | None:
-    """A column of dates such as 20240131, to go with a column of clock times."""
+def _date_for_clock(table: Table) -> tuple[list[Column], pd.DatetimeIndex] | None:
+    """Numbers that date a column of clock times: 20240131, or a year, a month and a day."""
     for column in table.columns:
         cells = column.sample(10)
         if cells and all(re.fullmatch(r"(19|20)\d{6}(\.0)?", cell) for cell in cells):
-            table.notes[:] = [note for note in table.notes if "have no date" not in note]
-            return column
-    return None
-
-
-def _with_finer_parts(table: Table, time: Time, options: Options) -> Time:
-    """Add a column of numbers to times that repeat: the hour, a clock such as 1330, or ms."""
-    for kind, whole in ((_FIELDS["hour"], DAY), (names.TIME, DAY), (names.MILLISECONDS, SECOND)):
-        for column in [column for column in table.named(kind) if column not in time.columns][:1]:
-            assert time.times is not None
-            coarse = np.mean(microseconds(time.times.tz_localize(None)) % whole == 0) > 0.9
-            if not coarse or not (time.times.has_duplicates or column.name.lower() == "millitm"):
-                continue
-            to_numbers(table, [column], options)
-            if column.is_numeric:
-                shift = epochs.part_of(whole, np.nan_to_num(floats(column.cells)))
-                if shift is not None:
-                    time = Time([*time.columns, column], time.times + shift)
-    return time
-
-
-def _from_fields(table: Table) -> Time | None:
-    """Times from columns named year, month, day and so on."""
-    found: list[Column] = []
-    for kind in _FIELDS.values():
-        columns = table.named(kind)[:1]
-        to_numbers(table, columns, Options())
-        if not columns or columns[0].is_text:
-            break
-        found += columns
-    if not found:
-        return None
-    parts = [floats(column.cells) for column in found]
-    if not 1000 < np.median(np.nan_to_num(parts[0])) < 2300 or np.nansum(parts[0] % 1):
-        return None
-    if len(found) == 1 and len(np.unique(parts[0])) < 0.9 * len(table):
-        return None
-    ones = np.ones(len(table))
-    year, month, day, hour, minute, second = (
-        parts + [ones, ones, ones, 0 * ones, 0 * ones, 0 * ones][len(parts) :]
-    )
-    return Time(
-        found, _index(epochs.from_fields(year, month, day, 3600 * hour + 60 * minute + second))
-    )
+            days = parts.numbers_in(table, column)
+            if days is not None:
+                return [column], _index(epochs.from_numbers(days, "digits"))
+    return parts.named_date(table) or parts.unnamed_date(table, clocked=True)
 
 
 def _index(times: np.ndarray, kind: Any = None) -> pd.DatetimeIndex:
@@ -223,9 +288,14 @@ def _index(times: np.ndarray, kind: Any = None) -> pd.DatetimeIndex:
 
 
 def _counted(
-    table: Table, column: Column, options: Options, named: bool, told: bool = False
+    table: Table,
+    column: Column,
+    options: Options,
+    named: bool,
+    told: bool = False,
+    dated: bool = False,
 ) -> Time | None:
-    """The time in a column of numbers, if it is one: since 1970, or since the start."""
+    """The time in a column of numbers: a date, or unless `dated` a time since the start."""
     to_numbers(table, [column], options)
     if column.is_text or pa.types.is_boolean(column.cells.type):
         return None
@@ -235,6 +305,8 @@ def _counted(
         return None
     given = options.time_format if options.time_format in (*EPOCH_UNITS, "excel") else None
     kind = given or epochs.number_format(known, column.name, column.unit, named)
+    if dated and not kind:
+        return None
     sure = told or given or (kind and named and len(column.name) > 1)
     if not sure and not (_keeps_pace(known) and (named or kind)):
         return None
@@ -244,22 +316,27 @@ def _counted(
         times = _index(epochs.from_numbers(numbers, kind))
         table.notes.append(f"The times in {table.label(column)} are {epochs.DESCRIPTIONS[kind]}.")
         in_utc = kind in EPOCH_UNITS and options.timezone
-        time = Time([column], times.tz_localize("UTC") if in_utc else times)
-        return _with_finer_parts(table, time, options)
+        times = times.tz_localize("UTC") if in_utc else times
+        return Time(*parts.with_time_of_day(table, [column], times))
     return _elapsed(table, column, values)
 
 
-def _counts_since_1970(table: Table, column: Column, options: Options) -> bool:
-    """Whether a column of any name holds recent times. A counter's steps would vary."""
-    if column.is_text and all(re.fullmatch(r"[0-9]{9,19}(\.[0-9]+)?", c) for c in column.sample(9)):
-        to_numbers(table, [column], options)
-    values = floats(column.cells.slice(0, 1000)) if column.is_numeric else np.empty(0)
-    if len(values) < 5 or not np.isfinite(values).all() or not _keeps_pace(values):
+def _holds_recent_times(table: Table, column: Column) -> bool:
+    """Whether a column of any name holds Unix times or dates. A counter's steps would vary."""
+    if not re.fullmatch(r"[0-9]{6,19}(\.[0-9]+)?|1\.[0-9]+e\+1[5-8]", column.cell(0)):
         return False
+    values = parts.numbers_in(table, Column("", column.cells.slice(0, 1000)))
+    if values is None or len(values) < 5 or not np.isfinite(values).all():
+        return False
+    hinted = _hints_at_time(column)
+    kind = epochs.number_format(values, "", "", named=False)
+    if epochs.are_digit_dates(values, hinted):
+        return hinted or _keeps_pace(values)
     waits = np.diff(np.unique(values))
+    if kind not in EPOCH_UNITS or not len(waits):
+        return False
     steady = np.mean(waits == np.median(waits)) >= 0.8
-    recent = epochs.number_format(values, "", "", named=False) in EPOCH_UNITS
-    return bool(recent and (steady or names.is_named(names.HINTS_AT_TIME, column.name)))
+    return bool((steady and hinted) or ((steady or hinted) and _keeps_pace(values)))
 
 
 def _keeps_pace(values: Floats) -> bool:
@@ -277,7 +354,14 @@ def _elapsed(table: Table, column: Column, values: Floats) -> Time:
     unit = epochs.elapsed_unit(column.name, column.unit)
     waits = np.diff(values)
     step = float(np.mean(waits)) if len(waits) else 0.0
+    if (unit or 0) >= 3600 and (day := stated_day(table.preamble, start=True)) is not None:
+        table.notes.append(f"{table.label(column)} counts the time from {day}, as stated above.")
+        since_1970 = values * (unit or 1) + 86400 * day.astype(np.int64)
+        return Time([column], _index(epochs.from_seconds(since_1970)))
     if step > 0 and np.all(abs(waits - step) < 0.4 * step):
+        if not unit and step <= 0.02 and values[0] <= 0:  # As an oscilloscope writes it.
+            table.notes.append(f"{table.label(column)} is taken to be in seconds.")
+            unit = 1.0
         table.notes.append(f"{table.label(column)} counts the time evenly, and is no channel.")
         return Time([column], None, float(f"{1 / (step * unit):.6g}") if unit else None)
     table.notes.append(

@@ -12,9 +12,20 @@ import pyarrow.compute as pc
 
 from offbeat.errors import OffbeatError
 from offbeat.io.columns.numbers import encoded, mask
+from offbeat.io.names import HINTS_AT_TIME, is_named
 from offbeat.io.options import DATE_ORDERS, Options
 from offbeat.io.table import Column, Table
-from offbeat.io.times.stamps import CLOCK, ORDERS, Day, read_clock, read_day, read_stamp
+from offbeat.io.text.cells import read_number
+from offbeat.io.times.epochs import SERIAL_1970
+from offbeat.io.times.stamps import (
+    CLOCK,
+    ORDERS,
+    Day,
+    interval_mark,
+    read_clock,
+    read_day,
+    read_stamp,
+)
 from offbeat.io.times.zones import with_offsets
 from offbeat.phrases import quoted
 from offbeat.series import Bools, Ints
@@ -45,6 +56,7 @@ def read_dates(table: Table, column: Column, options: Options) -> pd.DatetimeInd
     """The times in a text column, with NaT for each cell that holds none."""
     if options.time_format and "%" in options.time_format:
         return _by_pattern(column, options.time_format, table.notes)
+    column = _interval_starts(column, table.notes)
     if (times := _iso(column)) is not None:
         return times
     parts = _split(pc.utf8_trim_whitespace(column.cells))
@@ -68,6 +80,26 @@ def read_dates(table: Table, column: Column, options: Options) -> pd.DatetimeInd
         )
     minutes = parts.each([(day.offset or 0) if day else 0 for day in parts.days])
     return with_offsets(local, minutes, table.notes)
+
+
+def _interval_starts(column: Column, notes: list[str]) -> Column:
+    """The start of each cell, if they are intervals such as "10:00 - 10:15"."""
+    cells = column.sample(30)
+    marks = [mark for cell in cells if (mark := interval_mark(cell))]
+    # In "10:00-10:15" the end looks like an offset from UTC, but an offset takes few values.
+    ends = {
+        cell[-5:]
+        for cell in map(column.cell, range(min(len(column.cells), 8)))
+        if re.search(r":\d\d-\d?\d:\d\d$", cell)
+    }
+    if len(marks) > len(cells) / 2:
+        pattern = re.escape(marks[0]).replace("\\ ", " ") + ".*"
+    elif len(ends) > 2:
+        pattern = r"-\d?\d:\d\d\s*$"
+    else:
+        return column
+    notes.append("Each time is an interval, and its start is used.")
+    return Column(column.name, pc.replace_substring_regex(column.cells, pattern, ""))
 
 
 def _iso(column: Column) -> pd.DatetimeIndex | None:
@@ -119,7 +151,9 @@ def _split(cells: Any) -> _Parts:
     parts = _Parts(days, codes.astype(np.int64), seconds.astype(np.int64))
     if any(day and day.half for day in days):
         half = parts.each([" ap".index(day.half or " ") if day else 0 for day in days])
-        twelve = np.where(seconds < 13 * 3600, seconds % 43200 + 43200 * (half - 1), -1)
+        twelve = np.where(
+            (seconds < 13 * 3600) | (half == 2), seconds % 43200 + 43200 * (half - 1), -1
+        )
         parts.nanoseconds = np.where((half > 0) & (seconds >= 0), twelve, seconds)
     parts.nanoseconds *= 10**9
     if fraction is not None:
@@ -195,10 +229,30 @@ def _order(table: Table, column: Column, parts: _Parts) -> str:
         return orders[0]
     row = int(np.argmax(valid[orders[0]] & (numbers[orders[0]] != numbers[orders[-1]])))
     readings = {order: int(numbers[order][row]) for order in orders}
+    if settled := _order_by_other_column(table, row, readings):
+        return settled
     one_day = len({tuple(day.values()) for day in days}) == 1
     where = f"{quoted(column.cell(row))} on {table.place(row)}"
     separator = table.separator if one_day else ""
     return customary_order(readings, column.cell(row), where, separator, table.name, table.notes)
+
+
+def _order_by_other_column(table: Table, row: int, readings: dict[str, int]) -> str | None:
+    """The order that agrees with a Unix time or a serial date in the same row, in any scale."""
+    for column in table.columns:
+        hinted = is_named(HINTS_AT_TIME, column.name) and row < len(column.cells)
+        if not hinted or not (number := read_number(column.cell(row))):
+            continue
+        value = number.point or number.comma or 0
+        days = [value / 1000**k / 86400 for k in range(4)]
+        days += [value / 1000**k - SERIAL_1970 for k in range(3)]
+        agree = [o for o, day in readings.items() if any(-1 < d - day < 2 for d in days)]
+        if len(agree) == 1:
+            table.notes.append(
+                f"Dates are read {_ORDER_NAMES[agree[0]]}, as in {table.label(column)}."
+            )
+            return agree[0]
+    return None
 
 
 def _refuse_mixed(table: Table, column: Column, valid: dict[str, Bools], order: str) -> None:

@@ -4,29 +4,20 @@ import re
 
 import numpy as np
 
-from offbeat.io.names import unit_in
 from offbeat.io.options import EPOCH_UNITS
+from offbeat.io.units import DURATIONS, unit_in
 from offbeat.series import Floats
-from offbeat.timegrid.clock import HOUR, SECOND
+from offbeat.timegrid.clock import MINUTE, SECOND
 
-_SERIAL_1970 = 25569
-_ELAPSED = {
-    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
-    "ms": 1e-3,
-    "msec": 1e-3,
-    "us": 1e-6,
-    "µs": 1e-6,
-    "ns": 1e-9,
-    **dict.fromkeys(("min", "minute", "minutes"), 60.0),
-    **dict.fromkeys(("h", "hour", "hours"), 3600.0),
-    **dict.fromkeys(("d", "day", "days"), 86400.0),
-}
+SERIAL_1970 = 25569
+_MATLAB_1970 = 719529
 DESCRIPTIONS = {
     "s": "seconds since 1970",
     "ms": "milliseconds since 1970",
     "us": "microseconds since 1970",
     "ns": "nanoseconds since 1970",
     "excel": "spreadsheet serial dates",
+    "matlab": "MATLAB serial dates",
     "digits": "dates without separators",
 }
 
@@ -34,13 +25,13 @@ DESCRIPTIONS = {
 def elapsed_unit(name: str, unit: str) -> float | None:
     """Seconds in the unit that a time column states, as in "time [ms]" or "second"."""
     last_word = (re.findall(r"[^\W_]+", name.lower()) or [""])[-1]
-    return _ELAPSED.get((unit or unit_in(name) or last_word).lower())
+    return DURATIONS.get((unit or unit_in(name) or last_word).lower())
 
 
 def number_format(values: Floats, name: str, unit: str, named: bool) -> str | None:
     """The kind of date that these numbers are, by their size. Unnamed ones must be recent."""
     low, high = np.quantile(values, [0.02, 0.98], method="nearest")
-    if _digit_dates(values[:: len(values) // 200 + 1], named):
+    if are_digit_dates(values[:: len(values) // 200 + 1], named):
         return "digits"
     earliest, latest = (1e8, 4.2e9) if named else (9e8, 2.2e9)
     for epoch, size in EPOCH_UNITS.items():
@@ -48,20 +39,25 @@ def number_format(values: Floats, name: str, unit: str, named: bool) -> str | No
             return epoch
     if elapsed_unit(name, unit) not in (None, 86400.0):
         return None
+    if named and low >= 712_224 and high <= 749_114:
+        return "matlab"  # From 1950 to 2051.
     if (18264 if "date" in name.lower() else 32874) <= low and high <= 55153:  # 1950, 1990, 2051.
         return "excel" if named or _steps_by_minutes(values) else None
     return None
 
 
-def _digit_dates(values: Floats, named: bool) -> bool:
+def are_digit_dates(values: Floats, named: bool) -> bool:
     """Whether these are dates such as 20240131, perhaps with hours, minutes and seconds."""
     length = len(f"{values[0]:.0f}")
-    if length not in ((6, 8, 10, 12, 14) if named else (8, 12, 14)) or np.any(values % 1):
+    varied = len(np.unique(values)) > 10
+    lengths = (6, 7, 8, 10, 12, 14) if named else (8, 10, 12, 14) if varied else (8, 12, 14)
+    if length not in lengths or np.any(values % 1):
         return False
     times = _from_digits(values, length)
     years = times.astype("datetime64[Y]").astype(np.int64) + 1970
-    # Ten digits are more often seconds since 1970, which from 2000000000 on lie after 2033.
-    return bool(np.mean((years >= (1990 if length == 10 else 1900)) & (years < 2100)) > 0.95)
+    # Ten digits are more often seconds since 1970, which may by chance make a few dates.
+    earliest = 1990 if length == 10 and not varied else 1900 if length in (7, 10) else 1750
+    return bool(np.mean((years >= earliest) & (years < 2100)) > 0.95)
 
 
 def _steps_by_minutes(days: Floats) -> bool:
@@ -73,6 +69,8 @@ def _steps_by_minutes(days: Floats) -> bool:
 
 def _from_digits(values: Floats, length: int) -> np.ndarray:
     usable = np.isfinite(values) & (values >= 10.0 ** (length - 1)) & (values < 10.0**length)
+    if length == 7:
+        return from_day_of_year(np.where(usable, values // 1000, 0), values % 1000)
     digits = np.where(usable, values, 0).astype(np.int64) * 10 ** (14 - length)
     month, day, hour, minute, second = (digits // 10**n % 100 for n in (8, 6, 4, 2, 0))
     day = day if length > 6 else day + 1
@@ -98,14 +96,21 @@ def from_fields(
     )
 
 
+def from_day_of_year(year: np.ndarray, day: Floats) -> np.ndarray:
+    """Times from a year and its day, counted from 1. The day may have a fraction."""
+    ones, valid = np.ones(len(year)), (day >= 1) & (day < 367)
+    seconds = np.rint(np.where(valid, day - 1, 0) * 86400).astype("timedelta64[s]")
+    return from_fields(year, ones, np.where(valid, 1, 0), 0 * ones) + seconds
+
+
 def from_numbers(values: np.ndarray, kind: str) -> np.ndarray:
     """Times from numbers of a kind in DESCRIPTIONS, with NaT for those that make no date."""
     if kind == "digits":
         return _from_digits(values.astype(float), len(f"{np.nanmedian(values):.0f}"))
     if kind == "ns" and values.dtype.kind == "i":
         return values.astype(np.int64).view("datetime64[ns]")
-    if kind == "excel":
-        seconds = (values - _SERIAL_1970) * 86400.0
+    if kind in ("excel", "matlab"):
+        seconds = (values - (SERIAL_1970 if kind == "excel" else _MATLAB_1970)) * 86400.0
         # A serial date with few decimals lies beside the whole second that it stands for.
         for size, slack in ((60, 0.45), (1, 0.05), (0.001, 1)):
             if np.nanmax(abs(seconds - np.rint(seconds / size) * size), initial=0) <= slack:
@@ -113,13 +118,15 @@ def from_numbers(values: np.ndarray, kind: str) -> np.ndarray:
     return from_seconds(values * (EPOCH_UNITS[kind] / 1000), 1)
 
 
-def part_of(whole: int, values: Floats) -> np.ndarray | None:
-    """Milliseconds of a second, or hours, hhmm or hhmmss of a day. None if they are neither."""
+def time_of_day(values: Floats) -> np.ndarray | None:
+    """The time since midnight in hours, hhmm or hhmmss. None if the numbers are none of those."""
     top = values.max()
-    if values.min() < 0 or top > (999 if whole == SECOND else 240000):
+    if values.min() < 0 or top > 240000:
         return None
-    if whole == SECOND or top <= 24:
-        return np.rint(values * (1000 if whole == SECOND else HOUR)).astype("timedelta64[us]")
+    if top <= 24:  # Decimal hours are rounded, so that 0.167 stands for ten minutes.
+        minutes = values * 60
+        minutes = np.rint(minutes) if np.all(abs(minutes - np.rint(minutes)) < 0.31) else minutes
+        return np.rint(minutes * MINUTE).astype("timedelta64[us]")
     hours, rest = np.divmod(values * (100 if top <= 2400 else 1), 10000)
     minutes, seconds = np.divmod(rest, 100)
     if max(minutes.max(), seconds.max()) >= 60:

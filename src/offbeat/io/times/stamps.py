@@ -8,7 +8,7 @@ from typing import NamedTuple
 from offbeat.io.text.cells import tidy
 
 CLOCK = (
-    r"^(?P<before>|.*?[^0-9:+-]|.*?[0-9]{4}:|.*?[0-9]{2}-)"
+    r"^(?P<before>|.*?[^0-9:+-]|.*?[0-9]{3}:|.*?[0-9]{2}-)"
     r"(?P<clock>[0-9]{1,2}:[0-9]{2}(?::[0-9]{2})?)(?:[.,:](?P<fraction>[0-9]{1,9})[0-9]*)?"
     r"(?P<after>.*)$"
 )
@@ -16,12 +16,14 @@ CLOCK = (
 ORDERS = ("dmy", "mdy", "ymd")
 
 _CLOCK = re.compile(CLOCK)
-_COMPACT = re.compile(r"(\d{8}|\d{4}-\d\d-\d\d)[T_ -]?(\d\d)[.-]?(\d\d)(?:[.-]?(\d\d))?(\D.*)?")
+_COMPACT = re.compile(r"(\d{8}|\d{4}-\d\d-\d\d)[T_ :-]?(\d\d)[.-]?(\d\d)(?:[.-]?(\d\d))?(\D.*)?")
+_COMPACT_HOUR = re.compile(r"(\d{8})(?:[T_ :-](\d\d)|(\d\d)(:\d\d(?::\d\d)?))(Z?)")
+_UNTIL = re.compile(r" +(?:[-/~]|to|bis) +| *[\u2013\u2014] *|--|/(?=\d{4}-\d\d-|P[T\d])")
 _DOTTED = re.compile(r"(\S+ )(\d{1,2})\.(\d\d)(?:\.(\d\d))?")
 _HOUR_ONLY = re.compile(r"(.*\d[T ])(\d{1,2})( ?[AaPp][Mm]|Z|)")
 _HALF = re.compile(r"(?<![a-z])([ap])\.? ?m\b\.?|(上午|午前|오전)|(下午|午後|오후)")
 _OFFSET = re.compile(r"(?:utc|gmt)? ?([-+])(\d{1,2}):?(\d\d)?(?!\d)(?: ?[(\[].*| [a-z]{3,5})?")
-_ZONES = {
+ZONES = {
     **dict.fromkeys(("z", "utc", "gmt", "wet"), 0),
     "bst": 1,
     "west": 1,
@@ -70,7 +72,7 @@ _MONTHS = (
     "november novembre noviembre novembro",
     "december dezember décembre diciembre dicembre dezembro",
 )
-_MONTH_OF = {
+MONTH_OF = {
     name[:size]: number
     for number, names in enumerate(_MONTHS, 1)
     for name in names.split()
@@ -105,25 +107,41 @@ def read_stamp(text: str) -> Stamp | None:
     """The date, the time of day or both in `text`, or None if it is neither."""
     if len(text) > 80:
         return None
-    text = _with_colons(tidy(text))
+    text = tidy(text)
+    if mark := interval_mark(text):
+        text = text.partition(mark)[0]
+    text = _with_colons(text)
     found = _CLOCK.match(text)
     if not found:
         day = read_day(text, "")
         return Stamp(day, 0) if day and day.dated and not day.half else None
     day = read_day(found["before"], found["after"])
     seconds = read_clock(found["clock"], bool(day and day.dated), bool(found["fraction"]))
-    if day is None or seconds is None or (day.half and seconds >= 13 * 3600):
+    if day is None or seconds is None or (day.half == "a" and seconds >= 13 * 3600):
         return None
-    if day.half:
+    if day.half:  # Some write PM after a 24-hour clock.
         seconds = seconds % 43200 + 43200 * (day.half == "p")
     return Stamp(day, seconds * 10**9 + int((found["fraction"] or "").ljust(9, "0")))
 
 
+def interval_mark(text: str) -> str:
+    """What stands between the start and the end, if `text` is an interval. Else empty text."""
+    if len(marks := _UNTIL.findall(text)) != 1:
+        return ""
+    start, _, end = text.partition(marks[0])
+    first, last = read_stamp(start), read_stamp(end.partition(" (")[0])
+    if first and ":" not in start and last and not last.day.dated:
+        return ""  # A date and then its time of day.
+    return str(marks[0]) if first and (last or end.startswith("P")) else ""
+
+
 def _with_colons(text: str) -> str:
-    if ":" in text[:17]:
-        return text
+    if found := _COMPACT_HOUR.fullmatch(text):
+        return f"{found[1]} {found[2] or found[3]}{found[4] or ':00'}{found[5]}"
     if found := _COMPACT.fullmatch(text):
         return f"{found[1]} {found[2]}:{found[3]}:{found[4] or '00'}{found[5] or ''}"
+    if ":" in text[:17]:
+        return text
     if (found := _DOTTED.fullmatch(text)) and read_day(found[1], ""):
         return f"{found[1]}{found[2]}:{found[3]}:{found[4] or '00'}"
     if (found := _HOUR_ONLY.fullmatch(text)) and len(re.findall(r"\d+", found[1])) == 3:
@@ -146,6 +164,7 @@ def read_clock(text: str, dated: bool, has_fraction: bool) -> int | None:
 def read_day(before: str, after: str) -> Day | None:
     """What stands before and after the time of day."""
     before, after = tidy(before).lower().lstrip("['"), tidy(after).lower().removesuffix("]")
+    after = after[1:-1] if after.startswith("(") and after[1:-1] in ZONES else after
     half = ""
     if found := _HALF.search(f"{before} {after}"):
         half = found[1] or ("a" if found[2] else "p")
@@ -155,8 +174,8 @@ def read_day(before: str, after: str) -> Day | None:
         offset, after = int(found[1] + "1") * (60 * int(found[2]) + int(found[3] or 0)), ""
         if abs(offset) > 15 * 60:
             return None
-    elif (zone := after.partition(" ")[0].partition("[")[0]) in _ZONES:
-        offset, after = int(60 * _ZONES[zone]), after[len(zone) :].partition("[")[0]
+    elif (zone := after.partition(" ")[0].partition("[")[0]) in ZONES:
+        offset, after = int(60 * ZONES[zone]), after[len(zone) :].partition("[")[0]
     text = f"{before} {after}".strip()
     if not text:
         return Day(dict.fromkeys(ORDERS, 0), False, half, offset)
@@ -174,6 +193,9 @@ def _days(text: str) -> dict[str, int]:
         return _in_every_order(numbers[0][:4], numbers[0][4:6], numbers[0][6:])
     if len(numbers) == 3 and not words:
         return _in_each_order(numbers) if not re.search(r"\d,\d", text) else {}
+    if not words and re.fullmatch(r"(19|20)\d\d([-/]\d{3}[t:-]?|:\d{3}:)", text):
+        day = date(int(numbers[0]), 1, 1).toordinal() - _EPOCH + int(numbers[1]) - 1
+        return dict.fromkeys(ORDERS, day) if 1 <= int(numbers[1]) <= 366 else {}
     if len(numbers) == 2 and (not words or words[0] in ("q", "w")) and len(words) < 2:
         short, year = sorted(numbers, key=len)
         if len(year) != 4 or not 1700 < int(year) < 2300 or len(short) > 2:
@@ -185,9 +207,9 @@ def _days(text: str) -> dict[str, int]:
         if words:
             return _in_every_order(year, 3 * int(short) - 2, 1)
         return _in_every_order(year, short, 1) if re.search(r"\d[-/m年]\d", text) else {}
-    if len(words) != 1 or words[0] not in _MONTH_OF or not 1 <= len(numbers) <= 2:
+    if len(words) != 1 or words[0] not in MONTH_OF or not 1 <= len(numbers) <= 2:
         return {}
-    month = _MONTH_OF[words[0]]
+    month = MONTH_OF[words[0]]
     if len(numbers) == 1:
         return _in_every_order(numbers[0], month, 1) if len(numbers[0]) == 4 or "-" in text else {}
     year, day = numbers if len(numbers[0]) == 4 else numbers[::-1]

@@ -1,0 +1,1 @@
+"""Files of signals that were sampled at a stated rate."""
