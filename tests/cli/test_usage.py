@@ -3,6 +3,7 @@ import re
 import pytest
 
 from offbeat.cli.console import show_failure
+from offbeat.release import VERSION
 
 
 @pytest.mark.parametrize(
@@ -29,7 +30,7 @@ def test_help_speaks_of_files_and_flags_not_of_python_types(cli, usage):
 
 
 def test_the_version(cli):
-    assert cli("--version").out.startswith("offbeat 0.")
+    assert cli("--version").out == f"offbeat {VERSION}\n"
 
 
 def test_a_file_in_place_of_a_command(cli):
@@ -42,3 +43,24 @@ def test_a_failure_names_its_source_once(capsys):
     show_failure("a", "It has no period.")
     show_failure("in/a.csv", "Cannot read in/a.csv.")
     assert capsys.readouterr().err == "Error: a: It has no period.\nError: Cannot read in/a.csv.\n"
+
+
+def test_an_unexpected_error_is_a_short_message(cli, monkeypatch):
+    def fail(*arguments):
+        raise IndexError("out of bounds")
+
+    monkeypatch.setattr("offbeat.cli.inspect._facts", fail)
+    status, _, err = cli("inspect", "a.csv")
+    assert (status, err.count("\n")) == (2, 1)
+    assert "IndexError: out of bounds" in err and "OFFBEAT_DEBUG=1" in err
+    monkeypatch.setenv("OFFBEAT_DEBUG", "1")
+    with pytest.raises(IndexError):
+        cli("inspect", "a.csv")
+
+
+@pytest.mark.parametrize(("words", "offered"), [("ins", "inspect"), ("detect --ev", "--every")])
+def test_shell_completion(cli, monkeypatch, words, offered):
+    monkeypatch.setenv("_OFFBEAT_COMPLETE", "complete_bash")
+    monkeypatch.setenv("COMP_WORDS", f"offbeat {words}")
+    monkeypatch.setenv("COMP_CWORD", str(len(words.split())))
+    assert offered in cli().out.split()

@@ -131,6 +131,13 @@ def test_a_prefix_that_changes_in_a_stream():
     assert [row[1][0] for row in rows] == [976, 1010]
 
 
+def test_a_stray_byte_garbles_no_name(read_text, truth):
+    series = read_text(
+        f"time,Größe °C,x\n{truth().lines('{t},{a},ok')}".encode().replace(b"ok", b"\xa0", 1)
+    )
+    truth().check(series, ("Größe °C",))
+
+
 def archive(**files):
     held = io.BytesIO()
     with zipfile.ZipFile(held, "w") as packed:

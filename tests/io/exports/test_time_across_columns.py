@@ -23,7 +23,9 @@ def by_day(made, names):
     ],
     ids=lambda names: str(names[1]),
 )
-@pytest.mark.parametrize("form", [{}, {"sep": ";", "decimal": ",", "date_format": "%d.%m.%Y"}])
+@pytest.mark.parametrize(
+    "form", [{}, {"date_format": "%Y%m%d"}, {"sep": ";", "decimal": ",", "date_format": "%d.%m.%Y"}]
+)
 def test_a_row_for_each_day(read_text, truth, names, form):
     made = truth("30min", 48 * 5)
     frame = by_day(made, names).assign(Total=1.5).reset_index().assign(Meter="M1")
@@ -37,6 +39,15 @@ def test_hours_that_end_at_midnight(read_text, truth, names):
     made = truth(start="2023-02-27 01:00")
     frame = by_day(made, names)
     made.check(read_text(frame.set_axis(frame.index.normalize()).to_csv()), ("value",))
+
+
+def test_days_with_a_row_of_units_or_with_no_header(read_text, truth):
+    made = truth("30min", 48 * 5)
+    text = by_day(made, HALF_HOURS[:-1].strftime("%H:%M")).to_csv(date_format="%Y%m%d")
+    series = read_text(text.replace("\n", "\n" + ",kWh" * 48 + "\n", 1))
+    made.check(series, ("value",))
+    assert series.units == {"value": "kWh"}
+    made.check(read_text(text.partition("\n")[2]), ("value",))
 
 
 def test_days_of_several_meters(read_text, truth):

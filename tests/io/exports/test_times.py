@@ -158,6 +158,22 @@ def test_each_tag_keeps_its_own_times(read_text, truth, header, time):
     assert (list(alone.times), alone.values[:, 0].tolist()) == (list(slow.index), list(slow))
 
 
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("flow,Time,level,Time", "{a},{t},{b},{t}"),
+        ("Tag,Time,Value,Tag,Time,Value", "flow,{t},{a},level,{t},{b}"),
+    ],
+)
+def test_other_orders_of_tag_time_and_value(read_text, truth, header, row):
+    truth().check(read_text(f"{header}\n{truth().lines(row)}"))
+
+
+def test_a_compact_time_with_a_missing_cell(read_text, truth):
+    series = read_text("id;MESS_DATUM;x\n1;;5\n" + truth().lines("1;{t:%Y%m%d%H};{a}"))
+    assert (series.channels, list(series.times)) == (("x",), list(truth().times))
+
+
 def test_a_frame_keeps_its_rows_and_says_that_its_times_differ(truth):
     made = truth()
     later = made.times + pd.Timedelta("7min")

@@ -15,7 +15,7 @@ from offbeat.io.columns.footer import drop_footer
 from offbeat.io.columns.numbers import floats, in_one_unit, to_numbers
 from offbeat.io.options import Options
 from offbeat.io.table import Column, Table
-from offbeat.io.text.kinds import Kind, kind_of
+from offbeat.io.text.kinds import VALUES, Kind, kind_of
 from offbeat.io.times import parts
 from offbeat.io.times.column import find_time, written_kind
 from offbeat.io.times.stamps import MONTH_OF, read_stamp
@@ -77,6 +77,8 @@ def _transposed(table: Table, dates: dict[Column, str], options: Options) -> Tab
     columns = [Column("time", pa.array(list(dates.values())))]
     for title, row in zip(names.distinct(titles), values, strict=True):
         columns.append(Column(title, pa.array(row, from_pandas=True)))
+    if len(titles) > 2 and re.fullmatch(r"(grand )?totals?|sum|summe|gesamt", titles[-1].lower()):
+        table.notes.append(f"Not channels: {listed([columns.pop().name])} (a total).")
     table.notes.append(f"Each column is a time, so each row became a channel. {_WAY_OUT}")
     _note_unused(table, [column for column in others if column not in keys])
     places = [table.columns.index(column) for column in dates]
@@ -110,6 +112,8 @@ def _clock_slots(table: Table) -> _Slots | None:
         return None
     if len(groups) > 1 and len(found_slots) < 24:
         return None
+    if found_slots[1][1] > found_slots[2][1] and found_slots[0][1] > found_slots[1][1]:
+        found_slots.reverse()
     columns, seconds = zip(*found_slots, strict=True)
     days = np.cumsum(np.diff(seconds, prepend=seconds[0]) < -43200)  # The row may pass midnight.
     return _Slots(list(columns), (seconds + 86400 * days).astype("m8[s]"), "D")
@@ -150,7 +154,7 @@ def _unnamed_run(table: Table) -> list[tuple[Column, int]]:
     run: list[Column] = []
     dated = False
     for column in table.columns:
-        cell = (column.sample(1) or [""])[0]
+        cell = min(column.sample(5), key=lambda cell: kind_of(cell) not in VALUES, default="")
         if kind_of(cell) is Kind.TIME or re.fullmatch(r"(19|20)\d{6}(\.0)?", cell):
             if run:
                 break
@@ -168,6 +172,8 @@ def _stacked(table: Table, slots: _Slots, options: Options) -> Table | None:
     rest = table.part([column for column in table.columns if column not in slots.columns])
     if not rest.columns:
         return None
+    if len(rest.columns) == 1:
+        rest.columns[0].name = rest.columns[0].name if rest.named(parts.YEAR) else "date"
     dated = parts.named_date(rest, repeating=True) if slots.span == "Y" else None
     if dated is None:
         time = find_time(rest, options)

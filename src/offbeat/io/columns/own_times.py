@@ -7,6 +7,7 @@ import numpy as np
 from offbeat.io import names
 from offbeat.io.options import Options
 from offbeat.io.table import Column, Table
+from offbeat.io.text.kinds import Kind, kind_of
 from offbeat.io.times.column import written_kind
 from offbeat.io.times.parts import numbers_in
 
@@ -18,21 +19,21 @@ _TIME_WORDS = re.compile(
 
 def split_by_time(table: Table, options: Options) -> list[Table]:
     """A table for each time column with the readings after it, or else `table` alone."""
-    if (
-        options.time
-        or len(table.columns) < 4
-        or not len(table)
-        or not _is_time(table, table.columns[0])
-    ):
+    columns = [column for column in table.columns if column.cells.null_count < len(column.cells)]
+    if options.time or len(columns) < 4 or not any(_is_time(table, c) for c in columns[:2]):
         return [table]
+    timed = [column for column in columns if _is_time(table, column)]
+    tagged = columns[0] not in timed and _is_tag(columns[0])
+    backward = columns[0] not in timed and columns[-1] in timed  # Each value before its time.
     groups: list[tuple[list[Column], list[Column]]] = []
-    for column in table.columns:
-        if column.cells.null_count == len(column.cells):
-            continue
-        timed = _is_time(table, column)
-        if timed and (not groups or groups[-1][1]):
+    for column in reversed(columns) if backward else columns:
+        if column in timed and (not groups or groups[-1][1]):
             groups.append(([], []))
-        groups[-1][not timed].append(column)
+        if groups:
+            groups[-1][column not in timed].append(column)
+        elif not tagged:
+            return [table]
+    groups = groups[::-1] if backward else groups
     if len(groups) < 2 or not _are_alike(groups):
         return [table]
     if table.in_memory:  # Its caller expects a score for each of these rows.
@@ -43,13 +44,20 @@ def split_by_time(table: Table, options: Options) -> list[Table]:
             )
         return [table]
     tables = [_named(table.part(times + readings), len(times)) for times, readings in groups]
-    tables[0].notes = [*table.notes, "Each channel is read at the times in the column before it."]
+    for part, (times, _) in zip(tables, groups, strict=True):
+        before = columns[columns.index(times[0]) - 1]
+        reading = part.columns[len(times)]
+        if tagged and _is_tag(before) and names.is_named(_NAMELESS, reading.name):
+            reading.name = before.cell(0)
+    tables[0].notes = [*table.notes, "Each channel is read at the times beside it."]
     return tables
 
 
+def _is_tag(column: Column) -> bool:
+    return len(set(column.sample())) == 1 and kind_of(column.cell(0)) is Kind.WORD
+
+
 def _is_time(table: Table, column: Column) -> bool:
-    if column.cells.null_count == len(column.cells):
-        return False
     if names.is_named(names.TIME_OF_EXTREME, column.name):
         return False
     if written_kind(column):

@@ -2,11 +2,8 @@
 
 import re
 
-import numpy as np
-
-from offbeat.io.columns.numbers import mask
 from offbeat.io.options import Options
-from offbeat.io.table import Column, Table
+from offbeat.io.table import Column, Table, as_text
 from offbeat.io.text.kinds import Kind, kind_of
 from offbeat.io.text.preamble import stated_source, stated_units
 
@@ -19,9 +16,8 @@ def take_side_settings(table: Table, options: Options) -> None:
         return
     side: list[Column] = []
     for column in table.columns:
-        if column.cells.null_count < len(table) - _MOST_ROWS:
-            break
-        if np.any(mask(column.cells.slice(_MOST_ROWS).is_valid())):
+        below = column.cells.slice(_MOST_ROWS)
+        if column.cell(_MOST_ROWS) or any(as_text(c).strip() for c in below.unique().to_pylist()):
             break
         side.append(column)
     if not 2 <= len(side) < len(table.columns):

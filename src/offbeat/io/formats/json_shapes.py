@@ -8,6 +8,7 @@ from typing import Any
 from offbeat.errors import OffbeatError
 from offbeat.io import names
 from offbeat.io.formats.records import KEY, flattened
+from offbeat.io.table import as_text
 from offbeat.io.text.kinds import VALUES, Kind, kind_of
 from offbeat.phrases import listed
 
@@ -104,11 +105,13 @@ def _titles(items: list[dict[str, Any]]) -> list[str]:
         return [" ".join(map(str, item["metric"].values())) for item in items]  # Prometheus.
     details = [_details(item) for item in items]
     keys = dict.fromkeys(key for each in details for key in each)
-    cells = {key: [str(each.get(key, "")) for each in details] for key in keys}
+    cells = {key: [as_text(each.get(key)).strip() for each in details] for key in keys}
     varying = {k: v for k, v in cells.items() if len(set(v)) > 1 and not any(map(_is_time, v))}
     ranked = [k for kind in _NAME_KEYS for k in varying if names.is_named(kind, k)]
     chosen: list[str] = []
-    for key in [k for k in ranked if len(set(varying[k])) == len(items)][:1] or ranked or varying:
+    for key in (
+        [k for k in ranked if len(set(varying[k]) - {""}) == len(items)][:1] or ranked or varying
+    ):
         before = set(zip(*(varying[k] for k in chosen), strict=True))
         after = set(zip(*(varying[k] for k in (*chosen, key)), strict=True))
         worded = key in ranked or kind_of(varying[key][0]) is Kind.WORD

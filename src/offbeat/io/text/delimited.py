@@ -4,6 +4,7 @@ import csv
 import re
 from collections.abc import Iterator
 from itertools import dropwhile, islice
+from statistics import mode
 
 from offbeat.errors import OffbeatError
 from offbeat.io import limits
@@ -143,7 +144,7 @@ def _aligned_header(
     records: list[tuple[int, list[str]]], sample: list[str], skip: int
 ) -> list[tuple[int, list[str]]]:
     """In a table aligned with spaces, a name may hold single spaces."""
-    width = len(records[len(records) * 2 // 3][1]) if records else 0
+    width = mode(len(row) for _, row in reversed(records[len(records) // 2 :])) if records else 0
     for index, (number, row) in enumerate(records):
         wide = re.split(r"\s{2,}|\t", sample[number - skip - 1].strip())
         if len(row) > width and len(wide) in (width, width - 1) and not re.search(r"\d:", wide[0]):

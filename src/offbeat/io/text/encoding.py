@@ -44,6 +44,11 @@ def refuse_binary(start: bytes) -> None:
         )
 
 
+def is_mostly_utf8(sample: bytes) -> bool:
+    text = sample.decode(errors="replace")
+    return len(re.findall(r"[^\x00-\x7f\ufffd]", text)) >= 3 * text.count("\ufffd") > 0
+
+
 def legacy_encoding(sample: bytes) -> str:
     """The likeliest code page. It changes only names, since all of them agree on digits."""
     lines = b"\n".join([line[:2000] for line in sample.splitlines() if not line.isascii()][:50])

@@ -11,7 +11,7 @@ from offbeat.errors import OffbeatError
 from offbeat.io import limits
 from offbeat.io.options import Options
 from offbeat.io.source import InputBytes
-from offbeat.io.text.encoding import legacy_encoding, marked_encoding, refuse_binary
+from offbeat.io.text.encoding import is_mostly_utf8, legacy_encoding, marked_encoding, refuse_binary
 
 
 @dataclass
@@ -23,6 +23,8 @@ class Text:
     notes: list[str]
     has_quotes: bool = False
     size: int = 0
+    damaged: bool = False
+    """Whether it is UTF-8 apart from stray bytes."""
 
     def lines(self) -> Iterator[str]:
         with self.source.open() as file:
@@ -40,7 +42,7 @@ def open_text(source: InputBytes, options: Options) -> Text:
 
 def survey(text: Text, options: Options, is_json: bool = False) -> tuple[int, bool]:
     """Check limits and encoding in one quick pass. Gives the lines, and whether the last ends."""
-    decoder = codecs.getincrementaldecoder(text.encoding)()
+    decoder = codecs.getincrementaldecoder(text.encoding)("replace" if text.damaged else "strict")
     lines = length = commas = 0
     end = b""
     try:
@@ -75,6 +77,10 @@ def survey(text: Text, options: Options, is_json: bool = False) -> tuple[int, bo
                 f"It is cut off, or is not {text.encoding} text from about line {lines + 1:,}. "
                 "Name its encoding with --encoding."
             ) from error
+        if is_mostly_utf8(chunk) and not text.damaged:
+            text.damaged, text.size = True, 0
+            text.notes.append("The text is UTF-8 but for stray bytes, which are replaced.")
+            return survey(text, options, is_json)
         text.encoding = legacy_encoding(chunk)
         text.notes.append(
             f"The text is read as {text.encoding}; if names look wrong, use --encoding."

@@ -62,7 +62,7 @@ def read_headings(header: Header, above: list[list[str]], usual: list[Kind], spa
                 "the columns without names, use --no-header."
             )
         return
-    plain = [row for row in block if not _is_units(row) and not has_value(row)]
+    plain = [row for row in block if not _is_units(row) and (_are_times(row) or not has_value(row))]
     timed = [row for row in plain if _is_timed([row])]
     if len(plain) > 1 and len(set(plain[-1][1:])) == 1 < len(set(plain[-2][1:])):
         plain.pop()  # The same in every column, such as the name of the station.
@@ -88,10 +88,19 @@ def _block(rows: list[list[str]], width: int, needed: int, spaced: bool) -> list
     block: list[list[str]] = []
     for row in reversed(rows):
         wide = len(row) >= needed and (filled(row) > needed / 2 or _is_units(row))
-        if not wide or (spaced and len(row) != width) or (block and has_value(row)):
+        if (
+            not wide
+            or (spaced and len(row) != width)
+            or (block and has_value(row) and not _are_times(row))
+        ):
             break
         block.insert(0, [tidy(cell) if not cell.isprintable() else cell.strip() for cell in row])
     return block
+
+
+def _are_times(row: list[str]) -> bool:
+    """Whether the names are times, since time runs across the columns."""
+    return sum(kind_of(cell) is Kind.TIME for cell in row) > max(2, len(row) / 2)
 
 
 def _is_timed(rows: list[list[str]]) -> bool:
@@ -122,7 +131,7 @@ def _levels(rows: list[list[str]], width: int, needed: int) -> list[list[str]]:
 
 def _combined(levels: list[list[str]]) -> list[str]:
     """One name for each column, from those rows of names that tell columns apart."""
-    telling = [row for row in levels if len(set(row[1:])) > 1] or levels[:1]
+    telling = [row for row in levels if len(set(row[1 : filled(row)])) > 1] or levels[:1]
     joined = []
     for n, top in enumerate(levels[0]):
         cells = (row[n] for row in telling if n < len(row))

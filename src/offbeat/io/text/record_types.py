@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable
+from itertools import dropwhile
 
 import pyarrow as pa
 
@@ -12,16 +13,18 @@ from offbeat.io.text.headings import Header
 from offbeat.io.text.kinds import Kind, kind_of
 from offbeat.io.text.rows import table_of_rows
 
+_CODE = re.compile(r"\w{1,3}")
 _FEWEST_READINGS = 24
 
 
 def has_record_types(rows: list[list[str]]) -> bool:
     """Whether short records of other types lead long ones that each hold a day of readings."""
-    codes = [row[0] for row in rows if row]
-    if not 3 <= len(set(codes)) <= 8 or not all(re.fullmatch(r"\w{1,3}", code) for code in codes):
+    rows = list(dropwhile(lambda row: not row or not _CODE.fullmatch(row[0]), rows))  # A title.
+    codes = [row[0] for row in rows if any(row)]
+    if not 3 <= len(set(codes)) <= 8 or not all(map(_CODE.fullmatch, codes)):
         return False
     longest = max(rows, key=len)
-    others = (row for row in rows if row and row[0] != longest[0])
+    others = (row for row in rows if any(row) and row[0] != longest[0])
     return len(longest) > _FEWEST_READINGS and all(len(row) < _FEWEST_READINGS for row in others)
 
 
@@ -31,6 +34,8 @@ def table_of_record_types(records: Iterable[tuple[int, list[str]]], separator: s
     leaders: list[tuple[str, ...]] = []
     leader: tuple[str, ...] = ()
     for number, row in records:
+        if not any(row):
+            continue
         if len(row) > _FEWEST_READINGS:
             data.append((number, row[1:]))
             leaders.append(leader)

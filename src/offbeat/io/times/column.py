@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 import re
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,29 +13,21 @@ import pyarrow.compute as pc
 
 from offbeat.errors import OffbeatError
 from offbeat.io import names
-from offbeat.io.columns.numbers import floats, to_numbers
-from offbeat.io.options import EPOCH_UNITS, Options
+from offbeat.io.columns.numbers import to_numbers
+from offbeat.io.options import Options
 from offbeat.io.table import Column, Table
 from offbeat.io.text.cells import is_missing
 from offbeat.io.text.kinds import Kind, kind_of
 from offbeat.io.text.preamble import stated_day
 from offbeat.io.times import epochs, parts
+from offbeat.io.times.numeric import Time, calendar_numbers, counted_time, hints_at_time
 from offbeat.io.times.stamps import read_stamp
 from offbeat.phrases import quoted
-from offbeat.series import Floats
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _ZONE_IN_NAME = re.compile(r"(?<![a-z])(?:utc|gmt)(?![a-z]) ?(?:([-+])(\d\d?)(?::?(\d\d))?)?\W*$")
-
-
-@dataclass
-class Time:
-    columns: list[Column] = field(default_factory=list)
-    times: pd.DatetimeIndex | None = None
-    """NaT for a row without one. None also where the column counts evenly from the start."""
-    rate: float | None = None
 
 
 def find_time(table: Table, options: Options) -> Time:
@@ -71,10 +63,10 @@ def _search(
     if usable and (main := _main_columns(table, usable, named)):
         time = _written(table, main, options)
         if parts.are_repeated_days(time.times):  # The date may stand beside a finer time.
-            others = [c for c in table.columns if c not in written and _hints_at_time(c)]
-            finer = _calendar_numbers(table.part(others), options)
+            others = [c for c in table.columns if c not in written and hints_at_time(c)]
+            finer = calendar_numbers(table.part(others), options)
             if finer and not parts.are_repeated_days(finer.times):
-                return _calendar_numbers(table, options, others)
+                return calendar_numbers(table, options, others)
         return time
     named = [column for column in named if column not in written or column in usable]
     if found := _short_dates(table, options):
@@ -87,33 +79,14 @@ def _search(
     if dated := parts.named_date(table):
         return Time(*parts.with_time_of_day(table, *dated, always=True))
     if len(table.columns) == 1:
-        return _calendar_numbers(table, options) if options.every else None
-    if found := _calendar_numbers(table, options):
+        return calendar_numbers(table, options) if options.every or named else None
+    if found := calendar_numbers(table, options):
         return found
     if dated := parts.unnamed_date(table):
         return Time(*dated)
     for column in named:
-        if found := _counted(table, column, options, named=True):
+        if found := counted_time(table, column, options, named=True):
             return found
-    return None
-
-
-def _hints_at_time(column: Column) -> bool:
-    return any(names.is_named(kind, column.name) for kind in (names.TIME, names.HINTS_AT_TIME))
-
-
-def _calendar_numbers(
-    table: Table, options: Options, columns: list[Column] | None = None
-) -> Time | None:
-    """The time in a column of numbers that are dates, such as 1715644800 or 2024051413."""
-    columns = columns or table.columns
-    named = [column for column in columns if names.is_named(names.TIME, column.name)]
-    for column in named or [column for column in columns[:2] if not column.name]:
-        if found := _counted(table, column, options, bool(named), dated=True):
-            return found
-    for column in sorted(columns, key=lambda column: not _hints_at_time(column)):
-        if _holds_recent_times(table, column):
-            return _chosen(table, [column], options)
     return None
 
 
@@ -186,7 +159,7 @@ def _main_columns(table: Table, written: list[Column], named: list[Column]) -> l
     if kinds[main] == "clock" and main not in named and not _runs_on(main):
         return []  # Durations, such as 0:42.
     if _is_varied(main):  # One row a day: a clock beside it is its time only if its name says so.
-        clocks = [c for c in clocks if not c.name or _hints_at_time(c) or _runs_on(c)]
+        clocks = [c for c in clocks if not c.name or hints_at_time(c) or _runs_on(c)]
     clocks.sort(key=lambda column: column not in named)
     columns = [main, clocks[0]] if kinds[main] == "date" and clocks else [main]
     after = table.columns[table.columns.index(columns[-1]) + 1 :][:1]
@@ -217,7 +190,7 @@ def _chosen(table: Table, columns: list[Column], options: Options) -> Time:
     if len(columns) > 1 or written_kind(first) or "%" in (options.time_format or ""):
         return _written(table, columns, options)
     to_numbers(table, columns, options)
-    found = None if first.is_text else _counted(table, first, options, named=True, told=True)
+    found = None if first.is_text else counted_time(table, first, options, named=True, told=True)
     return found or _refuse_unreadable(table, first)
 
 
@@ -266,7 +239,7 @@ def _read_columns(table: Table, columns: list[Column], options: Options) -> pd.D
         main = Column("", pc.binary_join_element_wise(day, *others, " "))
     if pa.types.is_timestamp(main.cells.type):
         plain = main.cells.cast(pa.timestamp(main.cells.type.unit)).to_numpy(False)
-        return _index(plain.view(np.int64), main.cells.type.to_pandas_dtype())
+        return parts.as_index(plain.view(np.int64), main.cells.type.to_pandas_dtype())
     return read_dates(table, Column(main.name, _as_text(main)), options)
 
 
@@ -277,95 +250,5 @@ def _date_for_clock(table: Table) -> tuple[list[Column], pd.DatetimeIndex] | Non
         if cells and all(re.fullmatch(r"(19|20)\d{6}(\.0)?", cell) for cell in cells):
             days = parts.numbers_in(table, column)
             if days is not None:
-                return [column], _index(epochs.from_numbers(days, "digits"))
+                return [column], parts.as_index(epochs.from_numbers(days, "digits"))
     return parts.named_date(table) or parts.unnamed_date(table, clocked=True)
-
-
-def _index(times: np.ndarray, kind: Any = None) -> pd.DatetimeIndex:
-    import pandas as pd
-
-    return pd.DatetimeIndex(times, dtype=kind, copy=False)
-
-
-def _counted(
-    table: Table,
-    column: Column,
-    options: Options,
-    named: bool,
-    told: bool = False,
-    dated: bool = False,
-) -> Time | None:
-    """The time in a column of numbers: a date, or unless `dated` a time since the start."""
-    to_numbers(table, [column], options)
-    if column.is_text or pa.types.is_boolean(column.cells.type):
-        return None
-    values = floats(column.cells)
-    known = values[np.isfinite(values)]
-    if not len(known):
-        return None
-    given = options.time_format if options.time_format in (*EPOCH_UNITS, "excel") else None
-    kind = given or epochs.number_format(known, column.name, column.unit, named)
-    if dated and not kind:
-        return None
-    sure = told or given or (kind and named and len(column.name) > 1)
-    if not sure and not (_keeps_pace(known) and (named or kind)):
-        return None
-    if kind:
-        exact = pa.types.is_integer(column.cells.type) and not column.cells.null_count
-        numbers = column.cells.to_numpy(zero_copy_only=False) if exact else values
-        times = _index(epochs.from_numbers(numbers, kind))
-        table.notes.append(f"The times in {table.label(column)} are {epochs.DESCRIPTIONS[kind]}.")
-        in_utc = kind in EPOCH_UNITS and options.timezone
-        times = times.tz_localize("UTC") if in_utc else times
-        return Time(*parts.with_time_of_day(table, [column], times))
-    return _elapsed(table, column, values)
-
-
-def _holds_recent_times(table: Table, column: Column) -> bool:
-    """Whether a column of any name holds Unix times or dates. A counter's steps would vary."""
-    if not re.fullmatch(r"[0-9]{6,19}(\.[0-9]+)?|1\.[0-9]+e\+1[5-8]", column.cell(0)):
-        return False
-    values = parts.numbers_in(table, Column("", column.cells.slice(0, 1000)))
-    if values is None or len(values) < 5 or not np.isfinite(values).all():
-        return False
-    hinted = _hints_at_time(column)
-    kind = epochs.number_format(values, "", "", named=False)
-    if epochs.are_digit_dates(values, hinted):
-        return hinted or _keeps_pace(values)
-    waits = np.diff(np.unique(values))
-    if kind not in EPOCH_UNITS or not len(waits):
-        return False
-    steady = np.mean(waits == np.median(waits)) >= 0.8
-    return bool((steady and hinted) or ((steady or hinted) and _keeps_pace(values)))
-
-
-def _keeps_pace(values: Floats) -> bool:
-    """Whether numbers move on as a clock does, and not as a reading does."""
-    waits = np.diff(values)
-    moving = waits[waits != 0]
-    if len(moving) and max(np.mean(moving > 0), np.mean(moving < 0)) >= 0.98:
-        return True
-    waits = np.diff(np.unique(values))
-    even = len(waits) > 5 and np.mean(np.isclose(waits, np.median(waits), rtol=1e-3)) > 0.9
-    return bool(even and len(waits) > 0.9 * len(values))
-
-
-def _elapsed(table: Table, column: Column, values: Floats) -> Time:
-    unit = epochs.elapsed_unit(column.name, column.unit)
-    waits = np.diff(values)
-    step = float(np.mean(waits)) if len(waits) else 0.0
-    if (unit or 0) >= 3600 and (day := stated_day(table.preamble, start=True)) is not None:
-        table.notes.append(f"{table.label(column)} counts the time from {day}, as stated above.")
-        since_1970 = values * (unit or 1) + 86400 * day.astype(np.int64)
-        return Time([column], _index(epochs.from_seconds(since_1970)))
-    if step > 0 and np.all(abs(waits - step) < 0.4 * step):
-        if not unit and step <= 0.02 and values[0] <= 0:  # As an oscilloscope writes it.
-            table.notes.append(f"{table.label(column)} is taken to be in seconds.")
-            unit = 1.0
-        table.notes.append(f"{table.label(column)} counts the time evenly, and is no channel.")
-        return Time([column], None, float(f"{1 / (step * unit):.6g}") if unit else None)
-    table.notes.append(
-        f"{table.label(column)} counts the time{'' if unit else ', taken as seconds,'} from the "
-        "start, which is shown as 1970-01-01."
-    )
-    return Time([column], _index(epochs.from_seconds(values * (unit or 1))))

@@ -240,8 +240,9 @@ def _order(table: Table, column: Column, parts: _Parts) -> str:
 def _order_by_other_column(table: Table, row: int, readings: dict[str, int]) -> str | None:
     """The order that agrees with a Unix time or a serial date in the same row, in any scale."""
     for column in table.columns:
-        hinted = is_named(HINTS_AT_TIME, column.name) and row < len(column.cells)
-        if not hinted or not (number := read_number(column.cell(row))):
+        hinted = is_named(HINTS_AT_TIME, column.name)
+        cells = (column.cell(n) for n in range(row, min(row + 3, len(column.cells))))
+        if not hinted or not (number := next(filter(None, map(read_number, cells)), None)):
             continue
         value = number.point or number.comma or 0
         days = [value / 1000**k / 86400 for k in range(4)]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from dataclasses import replace
 from itertools import product
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -49,10 +49,10 @@ def numbers_in(table: Table, column: Column) -> Floats | None:
     return floats(copy.cells) if copy.is_numeric else None
 
 
-def _index(times: np.ndarray) -> pd.DatetimeIndex:
+def as_index(times: np.ndarray, kind: Any = None) -> pd.DatetimeIndex:
     import pandas as pd
 
-    return pd.DatetimeIndex(times, copy=False)
+    return pd.DatetimeIndex(times, dtype=kind, copy=False)
 
 
 def _first_named(
@@ -90,14 +90,14 @@ def named_date(table: Table, repeating: bool = False) -> Dated | None:
     if np.nanmedian(year) <= 1000:
         return None
     if ordinal is not None:
-        return used, _index(epochs.from_day_of_year(year, ordinal))
+        return used, as_index(epochs.from_day_of_year(year, ordinal))
     if (
         month is None
         and (week := _first_named(table, re.compile("week|wk|kw"), 53, used)) is not None
     ):
         fourth = epochs.from_fields(year, ones, 4 * ones, 0 * ones)  # It lies in ISO week 1.
         days = 7 * (week - 1) - (fourth.astype("datetime64[D]").astype(np.int64) + 3) % 7
-        return used, _index(fourth + days.astype("timedelta64[D]"))
+        return used, as_index(fourth + days.astype("timedelta64[D]"))
     if (
         month is None
         and (part := _first_named(table, re.compile("quarter|qtr"), 4, used)) is not None
@@ -106,7 +106,7 @@ def named_date(table: Table, repeating: bool = False) -> Dated | None:
     if month is None and not (repeating or _is_yearly(year)):
         return None
     month, day = (ones if part is None else part for part in (month, day))
-    return used, _index(epochs.from_fields(year, month, day, 0 * ones))
+    return used, as_index(epochs.from_fields(year, month, day, 0 * ones))
 
 
 def _is_yearly(year: Floats) -> bool:
@@ -140,7 +140,7 @@ def unnamed_date(table: Table, clocked: bool = False) -> Dated | None:
         whole = [part for column in columns if (part := numbers_in(table, column)) is not None]
         if len(whole) == len(layout):
             table.notes.append(f"Columns {first} to {stop - 1} are read as the parts of a date.")
-            return columns, _index(_from_layout(dict(zip(layout, whole, strict=True))))
+            return columns, as_index(_from_layout(dict(zip(layout, whole, strict=True))))
     return None
 
 
@@ -219,6 +219,9 @@ def _next_to(table: Table, columns: list[Column]) -> list[Column]:
 
 def _clock_candidates(table: Table, used: list[Column]) -> list[Column]:
     named = table.named(HOUR_OF_DAY) + table.named(names.TIME) + table.named(_SLOT)
+    named += [
+        column for column in table.columns if column.name.lower() in ZONES and column.name[1:]
+    ]
     return [column for column in dict.fromkeys(named + _next_to(table, used)) if column not in used]
 
 
