@@ -30,6 +30,8 @@ LOGS = {
     "Python": log("{t:%F %T},123 INFO {text}"),
     "Java": log("{t:%F %T}.001 ERROR {text}\n\tat a.b(C.java:1)\n\tat d.e(F.java:2)"),
     "journal": log("{t:%FT%T}+0000 box app[{pid}]: {text}"),
+    "Hadoop": log("{t:%y%m%d %H%M%S} {pid} INFO dfs.Node: {text}"),
+    "Unix time": log("{t.value:.0f} INFO {text}").replace("000000000 ", ".5 "),
     "table": "LineId,Time,Level\n" + log("{n},{t},error"),
     "six digits": "LineId,Date,Time,Pid,Level\n" + log("{n},{t:%y%m%d,%H%M%S},{pid},INFO"),
     "JSON Lines": log('{{"ts": "{t}", "level": "info"}}'),

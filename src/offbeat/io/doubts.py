@@ -22,7 +22,8 @@ def doubts_about(series: TimeSeries) -> list[str]:
         )
     alike: dict[str, list[str]] = {}
     for name, values in zip(series.channels, series.values[:_SAMPLE_ROWS].T, strict=True):
-        if kind := _resemblance(values):
+        leads = name == series.channels[0] and channels > 1 and series.times is None
+        if kind := _resemblance(values) or ("a time axis" if leads and _is_ramp(values) else ""):
             alike.setdefault(kind, []).append(name)
     for kind, found in alike.items():
         looks = "looks" if len(found) == 1 else "look"
@@ -58,3 +59,8 @@ def _resemblance(values: Floats) -> str:
     even = len(steps) and np.mean(np.isclose(steps, np.median(steps), rtol=0.05)) > 0.95
     wraps = even and np.all((np.diff(hours) % 24)[waits < 0] < 1.05 * np.median(steps))
     return "a clock" if wraps else ""
+
+
+def _is_ramp(values: Floats) -> bool:
+    waits = np.diff(values)
+    return len(waits) >= 20 and waits[0] > 0 and bool(np.ptp(waits) < 0.02 * waits[0])

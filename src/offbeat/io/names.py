@@ -11,7 +11,8 @@ TIME = re.compile(
     r"(time|date|time ?stamp|date ?time|epoch|ts)( (utc|gmt|local|s|sec|seconds|ms|us|ns|min|h))?"
     r"|t( s| ms)?|dt|ds|day|unix|utc|elapsed|seconds?|secs?|minutes?|hours?|(created|recorded) at"
     r"|zeit|uhrzeit|datum|zeitstempel|datum (uhr)?zeit|fecha|hora|heure|horodatage|tijd|czas"
-    r"|nth (minute|hour|day|week)|x (value|axis)( \d+)?|yyyy ?mm ?dd ?(hh)? ?(mm)? ?(ss)?|yymmdd"
+    r"|nth (minute|hour|day|week)|in [mun]?s|date and time|x (value|axis)( \d+)?"
+    r"|yyyy ?mm ?dd ?(hh)? ?(mm)? ?(ss)?|yymmdd"
     r"|tiempo|tid|дата|время|时间|日期|時間|日時|日付|時刻|시간"
 )
 HINTS_AT_TIME = re.compile(
@@ -32,7 +33,8 @@ IDENTIFIER = re.compile(
     r"(.* )?(id|uuid|guid|identifier)|(serial|batch|lot|order|part|run)( (no|nr|num|number))?"
     r"|(device|sensor|machine|station|unit|site|meter|asset) (no|nr|number|code)"
     r"|(device|sensor|machine|station|site|meter|asset|user|item|tag|host|node|series)id"
-    r"|stn|staid|wban(no)?|wmo|p?pid|tid|thread|(zip|post|postal) ?code"
+    r"|(alarm|event|message|ticket|incident|invoice|transaction) (no|nr|number|code)"
+    r"|priority|severity|port|stn|staid|wban(no)?|wmo|p?pid|tid|thread|(zip|post|postal) ?code"
 )
 LABEL = re.compile(
     r"(.* )?labels?( \d+)?|(is ?|has |true )?(anomaly|anomalies|anomalous|outlier|attack)"

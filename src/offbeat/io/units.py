@@ -54,8 +54,8 @@ def unit_in(name: str) -> str:
         custom = found[2] and found.end() == len(name) and re.fullmatch(r"[^\d\s:]{1,8}", text)
         if found.start() and (custom or is_unit(text)):
             return text
-    _, comma, last = _BRACKETS.sub("", name).rpartition(",")
-    return last.strip() if comma and is_unit(last) else ""
+    found_last = re.search(r"(?:,| in )([^,]+)$", _BRACKETS.sub("", name))
+    return found_last[1].strip() if found_last and is_unit(found_last[1]) else ""
 
 
 def scales(units: Sequence[str]) -> list[float] | None:

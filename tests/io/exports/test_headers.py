@@ -189,6 +189,15 @@ def test_a_second_table_of_another_kind_is_left_out_and_named(read_text, truth):
     assert "--table" in series.notes[-1]
 
 
+def test_a_time_above_each_block(read_text, truth):
+    made = truth()
+    disks = "Device tps\nflow {a}\nlevel {b}\n"
+    made.check(read_text("Linux (box)\n\n" + made.lines("{t:%m/%d/%Y %I:%M:%S %p}\n" + disks)))
+    made.check(read_text(made.lines("{t:%a %b %d %T %Y}\nflow level\n{a} {b}")))
+    series = read_text(made.lines("{t}\navg-cpu: %user %nice %idle\n 1.5 0 {a}\n\n" + disks))
+    assert {"flow", "level", "%idle"} < set(series.channels) and len(series) == 96
+
+
 def test_blocks_under_repeated_headers(read_text, truth):
     made = truth()
     rows = made.lines(" {a} {b}").splitlines(keepends=True)

@@ -97,6 +97,21 @@ def shapes(made):
             "schema": {"fields": [{"name": n} for n in ("Time", *each)]},
             "data": {"values": [millis, *each.values()]},
         },
+        "Netdata": {
+            "labels": ["time", *each],
+            "data": list(zip(unix, *each.values(), strict=True)),
+        },
+        "Home Assistant": listed(
+            lambda n, v: [{"entity_id": n, **r} for r in records("at", "state", v)]
+        ),
+        "Open-Meteo": {
+            "hourly": {"time": iso, **each},
+            "daily": {"time": iso[::24], "sun": [1, 2, 3, 4]},
+        },
+        ".NET": [
+            {"When": f"/Date({t})/", "flow": a, "level": b}
+            for t, a, b in zip(millis, *each.values(), strict=True)
+        ],
         "chart": {"labels": iso, "datasets": listed(lambda n, v: {"label": n, "data": v})},
         "lists below the times": {"result": [{"timestamp": unix, "indicators": {"quote": [each]}}]},
         "pairs by name": {n: pairs(millis, v) for n, v in each.items()},
@@ -104,8 +119,10 @@ def shapes(made):
             "data": {n: records("ts", "value", v, millis) for n, v in each.items()}
         },
         "lists by name": {n: {"times": iso, "values": v} for n, v in each.items()},
-        "a series without points": listed(lambda n, v: {"name": n, "data": pairs(iso, v)})
-        + [{"name": "x", "data": []}] * 1,
+        "a series without points": [
+            *listed(lambda n, v: {"name": n, "data": pairs(iso, v)}),
+            {"name": "x", "data": []},
+        ],
         "one series in pages": [
             {
                 "page": k,
@@ -128,11 +145,11 @@ def shapes(made):
     }
 
 
-def test_each_shape(read_text, truth, subtests):
+def test_each_shape(read_text, truth):
     made = truth()
     for name, shape in shapes(made).items():
-        with subtests.test(name):
-            made.check(read_text(shape if isinstance(shape, str) else json.dumps(shape)))
+        print(name)  # Shown if it fails.
+        made.check(read_text(shape if isinstance(shape, str) else json.dumps(shape)))
 
 
 def test_series_at_times_of_their_own_with_units(read_text):

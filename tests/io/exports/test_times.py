@@ -50,6 +50,12 @@ LAYOUTS = {
     "time of the maximum first": ("Gust time,stamp,flow,level", "{before:%F %H}:17,{t},{a},{b}"),
     "six-digit date": ("Date,Time,flow,level", "{t:%y%m%d,%H%M%S},{a},{b}"),
     "six-digit date, day first": ("Time,Date,flow,level", "{t:%H:%M,%d%m%y},{a},{b}"),
+    "short year in one number": ("time,flow,level", "{t:%y%m%d%H%M},{a},{b}"),
+    "day first in one number": ("date,flow,level", "{t:%d%m%Y%H%M},{a},{b}"),
+    "decimal hours": ("Year,DoY,Hour,flow,level", "{t:%Y,%j,%H}.0,{a},{b}"),
+    "hours as intervals": ("Date,Hours,flow,level", "{t:%F,%H} - {after:%H},{a},{b}"),
+    "quality as Q and the name": ("POSTE;AAAAMMJJHH;flow;Qflow;level", "7;{t:%Y%m%d%H};{a};1;{b}"),
+    "a message without a name": ("Date and Time,flow,level", '{t},{a},{b},"up, at last"'),
     "date in the banner": ("Linux 6.1 (box) 02/27/23\n\n23:00:00 flow level", "{t:%T} {a} {b}"),
 }
 
@@ -87,6 +93,8 @@ def test_hours_from_1_to_24(read_text, truth, name):
 def test_minutes_and_settlement_periods_beside_a_date(read_text, truth):
     made = truth("30min")
     made.check(read_text("Date,Hour,Min,flow,level\n" + made.lines("{t:%F,%H,%M},{a},{b}")))
+    frame = made.frame.assign(Date=made.times.date, minutes=np.arange(96) % 48 * 30)
+    made.check(read_text(frame.to_csv(index=False)))
     frame = made.frame.assign(Date=made.times.date, SettlementPeriod=np.arange(96) % 48 + 1)
     made.check(read_text(frame.to_csv(index=False)))
 

@@ -40,6 +40,7 @@ def _is_grade(column: Column, stems: set[str]) -> bool:
     words = names.words_of(column.name)
     sure = names.is_named(names.QUALITY, column.name) and words != "q"
     sure = sure or (names.is_named(_FLAG, column.name) and _stem(column) in stems)
+    sure = sure or (words[:1] == "q" and words[1:] in stems - {""})  # Such as QT beside T.
     if not sure and not names.is_named(names.STATUS, column.name) and words != "q":
         return False
     if column.is_text:

@@ -34,7 +34,7 @@ def apply_stated_names(table: Table, channels: list[Column]) -> None:
     """Give channels the name and the units that the file states away from its header."""
     units = stated_units(table.preamble)
     if len(channels) == 1 and len(filled := [unit for unit in units if unit]) == 1:
-        channels[0].unit = channels[0].unit or filled[0]
+        channels[0].unit = channels[0].unit or filled[0].rpartition(":")[2]
     elif len(table.columns) - 2 <= len(units):  # The key takes the place of the first column.
         for column, unit in zip(table.columns[1:], units, strict=False):
             column.unit = column.unit or unit

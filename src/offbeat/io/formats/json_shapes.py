@@ -63,6 +63,8 @@ def _rows_of_list(items: list[Any]) -> list[Any]:
         return _stacked([rows_of(item) for item in items], _titles(items), items)
     if not items or not all(isinstance(item, list) for item in items[:20]):
         return items
+    if items[0] and isinstance(items[0][0], dict) and _is_timed(items[0][0]) and _varies(items[0]):
+        return [row for item in items for row in rows_of(item)]  # A list for each series.
     if len(items[0]) > max(len(items), 2) and all(map(_is_time, items[0][:20])):
         return [list(row) for row in zip(*items, strict=False)]  # A list for each column.
     if all(isinstance(item, list) and len(item) == 2 for item in items):
@@ -101,8 +103,9 @@ def _titles(items: list[dict[str, Any]]) -> list[str]:
     """A name for each series, or none if nothing but their times tells them apart."""
     if len(items) == 1:
         return []
-    if all(isinstance(item.get("metric"), dict) and item["metric"] for item in items):
-        return [" ".join(map(str, item["metric"].values())) for item in items]  # Prometheus.
+    metrics = [item.get("metric") for item in items]
+    if all(isinstance(each, dict) and set(map(type, each.values())) == {str} for each in metrics):
+        return [" ".join(item["metric"].values()) for item in items]  # As Prometheus labels them.
     details = [_details(item) for item in items]
     keys = dict.fromkeys(key for each in details for key in each)
     cells = {key: [as_text(each.get(key)).strip() for each in details] for key in keys}
@@ -126,6 +129,10 @@ def _under_columns(node: dict[str, Any]) -> list[Any]:
     """Rows of cells, whose names stand once in a member of their own."""
     rows = node.get("data", node.get("values", node.get("rows")))
     titles = node.get("columns", node.get("column_names"))
+    if titles is None and isinstance(rows, list) and rows and isinstance(rows[0], list):
+        lists = (item for item in node.values() if isinstance(item, list) and item is not rows)
+        worded = (t for t in lists if all(isinstance(c, str) and not _is_time(c) for c in t))
+        titles = next((each for each in worded if len(each) == len(rows[0])), None)
     if isinstance(rows, dict) and isinstance(node.get("schema"), dict):  # A Grafana data frame.
         titles, rows = node["schema"].get("fields"), rows_of(rows.get("values"))
     if not isinstance(titles, list) or not isinstance(rows, list):
@@ -193,11 +200,15 @@ def _rows_of_members(node: dict[str, Any]) -> list[Any]:
     nested = lists | inner
     if not nested:
         return [node]
-    large = {
-        k: item for k, item in nested.items() if _size(item) > max(map(_size, nested.values())) / 20
-    }
-    each = {key: rows_of(item) for key, item in large.items()}
+    each = {key: rows_of(item) for key, item in nested.items()}
     timed = {key: rows for key, rows in each.items() if len(rows) > 1 and _is_timed(rows[0])}
+    main = max(timed.values(), key=len, default=[])
+    # A short list of other quantities, such as daily totals, is no series of the same kind.
+    timed = {
+        key: rows
+        for key, rows in timed.items()
+        if len(rows) > len(main) / 2 or flattened(rows[0]).keys() == flattened(main[0]).keys()
+    }
     if len(timed) > 1:
         titles = [] if all(map(_is_time, timed)) else list(timed)
         return _stacked(list(timed.values()), titles, [node[key] for key in timed])

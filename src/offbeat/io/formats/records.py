@@ -8,6 +8,7 @@ from offbeat.io import limits
 from offbeat.io.table import Column, Table, as_text, cells_of
 from offbeat.io.text.kinds import Kind, kind_of
 
+_DOTNET_DATE = re.compile(r"/Date\((-?\d{1,15})")
 KEY = "\0"
 """Begins the name of a cell that says which series its record belongs to."""
 
@@ -42,6 +43,8 @@ def table_of_records(records: Iterable[tuple[int, Any]], word: str) -> Table:
     limits.check_size(len(numbers), len(columns) - 2)
     for cells in columns.values():
         cells += [None] * (len(numbers) - len(cells))
+        if cells and _DOTNET_DATE.match(str(cells[0])):
+            cells[:] = [(found := _DOTNET_DATE.match(str(c))) and int(found[1]) for c in cells]
     names = ["" if re.fullmatch(r"\[\d+\]", name) else as_text(name).strip() for name in columns]
     firsts = [cells[0] for cells in columns.values()]
     skip = int(

@@ -11,6 +11,7 @@ from offbeat.io import limits
 from offbeat.io.formats.influx_table import is_line_protocol, table_of_points
 from offbeat.io.options import Options
 from offbeat.io.table import Table
+from offbeat.io.text.blocks import has_timed_blocks, with_block_times
 from offbeat.io.text.first_pass import Text, survey
 from offbeat.io.text.header import find_header
 from offbeat.io.text.kinds import COMMENT
@@ -51,6 +52,8 @@ def read_text(text: Text, options: Options) -> list[Table]:
     records = list(_records(iter(sample), separator, skip, sampling=True))
     if separator == " ":
         records = _aligned_header(records, sample, skip)
+    blocks = has_timed_blocks([row for _, row in records])
+    records = list(with_block_times(records)) if blocks else records
     rows = first_section([row for _, row in records])
     if has_record_types(rows):
         return [
@@ -63,10 +66,13 @@ def read_text(text: Text, options: Options) -> list[Table]:
     first = records[header.start][0] - 1 if header.start < len(rows) else stop
 
     def numbered() -> Iterator[tuple[int, list[str]]]:
-        return _records(islice(text.lines(), first, stop), separator, first)
+        if not blocks:
+            return _records(islice(text.lines(), first, stop), separator, first)
+        timed = with_block_times(_records(islice(text.lines(), skip, stop), separator, skip))
+        return (record for record in timed if record[0] > first)
 
     table, sections = None, Sections(header)
-    if not options.tail and suits_arrow(sample[first - skip :], separator):
+    if not options.tail and not blocks and suits_arrow(sample[first - skip :], separator):
         table = read_with_arrow(text, separator, first, header, rows[header.start :], options)
     if table is None:
         table = table_of_rows(

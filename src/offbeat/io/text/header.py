@@ -36,6 +36,9 @@ def find_header(rows: list[list[str]], options: Options, spaced: bool = False) -
     width = Counter(map(len, reversed(body))).most_common(1)[0][0]
     usual = [_usual([row[n] for row in body if len(row) == width]) for n in range(width)]
     start = _first_data(kinds, usual)
+    if start and len(rows[start - 1]) == width > 1 and not has_value(rows[start - 1]):
+        earliest = rows.index(rows[start - 1]) + 1  # The header may repeat above short blocks.
+        start = earliest if any(kind in VALUES for kind in kinds[earliest]) else start
     while (
         Kind.TIME not in usual
         and start >= 2

@@ -51,6 +51,8 @@ def read_headings(header: Header, above: list[list[str]], usual: list[Kind], spa
         not block or has_value(block[-1]) or (_is_timed(commented) and not _is_timed(block))
     ):
         block = commented
+    if not block and usual[needed - 1] is Kind.WORD and not spaced:  # A message may lack a name.
+        block = found if _is_timed(found := _block(rows, width, needed - 1, spaced)) else []
     for count in (1, 2):  # A stray line may stand between the names and the data.
         if not block and _is_timed(found := _block(rows[:-count], width, needed, spaced)):
             block = found

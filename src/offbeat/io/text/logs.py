@@ -4,7 +4,6 @@ import datetime as dt
 import re
 from collections import Counter
 from collections.abc import Iterable
-from itertools import takewhile
 
 import pyarrow as pa
 
@@ -18,11 +17,14 @@ from offbeat.phrases import counted
 _CLOCK = r"\d\d?:\d\d:\d\d(?:\.\d+|,\d{3}(?=[ \]]))?(?: [AP]M)?"
 _ZONE = r"(?:Z| ?[-+]\d\d:?\d\d\b| UTC| GMT)?"
 _WITHOUT_YEAR = re.compile(rf"\b[A-Z][a-z]{{2}} +\d\d? {_CLOCK}")
+_SIX_DIGITS = re.compile(r"^(\d\d[01]\d[0-3]\d) ([0-2]\d[0-5]\d[0-5]\d)(?= )")
 _PATTERNS = [
     re.compile(rf"(?<!\d)\d{{1,4}}[-/.]\w{{1,3}}[-/.]\d{{2,4}}[T :_-]{_CLOCK}{_ZONE}"),
     re.compile(rf"\b[A-Z][a-z]{{2}} +\d\d? {_CLOCK}(?: [A-Z]{{3,4}})? (?:19|20)\d\d\b"),
     re.compile(rf"\b(?:[A-Z][a-z]{{2}} \d\d?,|\d\d? [A-Z][a-z]{{2}}) \d{{4}} {_CLOCK}{_ZONE}"),
     _WITHOUT_YEAR,
+    _SIX_DIGITS,
+    re.compile(r"(?<![^\[])1\d{9}(?:\d{3}|\.\d+)?(?=[ \]])"),
 ]
 _READING = re.compile(rf"(?<![^\s,;])([A-Za-z_][\w.]*)=({PLAIN}[A-Za-z%°/]{{0,6}})(?![^\s,;])")
 _REACH = 200
@@ -38,7 +40,7 @@ def log_pattern(sample: list[str], separator: str) -> re.Pattern[str] | None:
         stamped = {line: found for line in lines if (found := pattern.search(line, 0, _REACH))}
         if len(stamped) >= max(2, 0.6 * len(set(entries))):
             last = split(next(reversed(stamped)), separator)
-            above = takewhile(lambda line: not re.search(_CLOCK, line), sample)
+            above = sample[: next(n for n, line in enumerate(sample) if pattern.search(line))]
             headed = any(len(split(line, separator)) == len(last) > 1 for line in above)
             return None if headed or _is_table(stamped, separator) else pattern
     return None
@@ -61,7 +63,7 @@ def _is_table(stamped: dict[str, re.Match[str]], separator: str) -> bool:
     rows = [[kind_of(cell) for cell in split(rest, " ")] for rest in rests]
     width, count = Counter(map(len, rows)).most_common(1)[0]
     numbers = sum(row.count(Kind.NUMBER) for row in rows) / len(rows)
-    return count >= 0.8 * len(rows) and numbers >= max(0.5, width / 4)
+    return count >= 0.8 * len(rows) and numbers >= max(0.5, width / 4) and width - numbers < 4
 
 
 def table_of_log(lines: Iterable[tuple[int, str]], pattern: re.Pattern[str]) -> Table:
@@ -76,7 +78,7 @@ def table_of_log(lines: Iterable[tuple[int, str]], pattern: re.Pattern[str]) -> 
         for key, value in _READING.findall(line) if "=" in line else ():
             readings.setdefault(key, {})[len(numbers)] = value
         numbers.append(number)
-        times.append(found[0])
+        times.append(f"20{found[0]}" if pattern is _SIX_DIGITS else found[0])
     notes = ["It is a log: each line with a time is a row."]
     if skipped:
         notes.append(f"{counted(skipped, 'line has', 'lines have')} no time, and were skipped.")

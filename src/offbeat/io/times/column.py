@@ -91,18 +91,9 @@ def _search(
 
 
 def _short_dates(table: Table, options: Options) -> Time | None:
-    """The time in a column of six-digit dates, whose order is found as for any other date."""
+    """The time in digits that do not begin with a full year, such as 240131 or 31012024."""
     for column in table.columns:
-        if not re.search("date|datum|yymmdd|ddmmyy", column.name.lower()):
-            continue
-        cells = [cell.removesuffix(".0") for cell in column.sample()]
-        if not cells or not all(re.fullmatch(r"[0-9]{6}", cell) for cell in cells):
-            continue
-        if epochs.are_digit_dates(np.array(cells, float), named=True):  # A year and a month.
-            continue
-        text = pc.utf8_lpad(pc.utf8_trim_whitespace(_as_text(column)), 6, "0")
-        dashed = pc.replace_substring_regex(text, r"^(..)(..)(..)$", r"\1-\2-\3")
-        if written_kind(spelled := Column(column.name, dashed)):
+        if hints_at_time(column) and (spelled := _with_separators(column)):
             clocks = [other for other in table.columns if written_kind(other) == "clock"][:1]
             try:
                 times = _read_columns(table, [spelled, *clocks], options)
@@ -111,6 +102,33 @@ def _short_dates(table: Table, options: Options) -> Time | None:
                 times = _read_columns(table, [spelled, *clocks], usual)
                 table.notes.append("Dates are read year-first; --time-format overrides that.")
             return Time(*parts.with_time_of_day(table, [column, *clocks], times))
+    return None
+
+
+def _with_separators(column: Column) -> Column | None:
+    """Such digits as a written date, whose order is then found as for any other."""
+    cells = [cell.removesuffix(".0") for cell in column.sample()]
+    if not cells or not all(re.fullmatch(r"[0-9]{6,14}", cell) for cell in cells):
+        return None
+    length, numbers = max(map(len, cells)), np.array(cells, float)
+    length += length % 2  # A leading zero may be lost.
+    if epochs.are_digit_dates(numbers, named=True):
+        return None
+    dated = re.search("date|datum|yymmdd|ddmmyy", column.name.lower())
+    # Without "date" in its name, it must make the jumps that no count of seconds makes.
+    if not dated and (length == 6 or len(cells) < 10 or np.ptp(np.diff(numbers)) == 0):
+        return None
+    text = pc.utf8_lpad(pc.utf8_trim_whitespace(_as_text(column)), length, "0")
+    for year in (4, 2):
+        clock = (length - 4 - year) // 2
+        if 0 <= clock <= 3:
+            pattern = f"^(..)(..)({'.' * year}){'(..)' * clock}$"
+            written = r"\1-\2-\3" + ("", r" \4:00", r" \4:\5", r" \4:\5:\6")[clock]
+            spelled = Column(column.name, pc.replace_substring_regex(text, pattern, written))
+            stamps = [read_stamp(cell) for cell in spelled.sample()]
+            recent = year == 2 or all(cell[6:8] in ("19", "20") for cell in spelled.sample())
+            if all(stamps) and recent:
+                return spelled
     return None
 
 

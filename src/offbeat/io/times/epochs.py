@@ -50,8 +50,10 @@ def are_digit_dates(values: Floats, named: bool) -> bool:
     """Whether these are dates such as 20240131, perhaps with hours, minutes and seconds."""
     length = len(f"{values[0]:.0f}")
     varied = len(np.unique(values)) > 10
-    lengths = (6, 7, 8, 10, 12, 14) if named else (8, 10, 12, 14) if varied else (8, 12, 14)
+    lengths = (6, 7, 8, 10, 12, 14) if named else (6, 8, 10, 12, 14) if varied else (8, 12, 14)
     if length not in lengths or np.any(values % 1):
+        return False
+    if length == 6 and not named and np.ptp(values) < 100:  # A counter may run through 200001.
         return False
     times = _from_digits(values, length)
     years = times.astype("datetime64[Y]").astype(np.int64) + 1970

@@ -8,6 +8,7 @@ from itertools import product
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
+import pyarrow.compute as pc
 
 from offbeat.errors import OffbeatError
 from offbeat.io import names
@@ -28,7 +29,7 @@ Dated: TypeAlias = "tuple[list[Column], pd.DatetimeIndex]"
 YEAR = re.compile(r"year|yr|yy|yyyy|jahr|año|ano|anno|année|annee|jaar|rok|год|年")
 MONTH = re.compile(r"month|mon|mo|mm|mnth|monat|mes|mês|mese|mois|maand|месяц|月")
 DAY_OF_MONTH = re.compile(r"day( of month)?|dy|dd|da|tag|día|dia|giorno|jour|dag|день|日")
-DAY_OF_YEAR = re.compile(r"doy|day ?(of)? ?year|year ?day|[jy] ?day|julian( day)?|jd|ddd|day")
+DAY_OF_YEAR = re.compile(r"do ?y|day ?(of)? ?year|year ?day|[jy] ?day|julian( day)?|jd|ddd|day")
 HOUR_OF_DAY = re.compile(
     r"hour( (ending|beginning|of day))?|hr|hh|he|hh ?mm( ?ss)?|hr ?mn|hour ?min(ute)?|stunde|hora"
     r"|heure|ora|uur|час|時"
@@ -153,7 +154,9 @@ def _from_layout(part: dict[str, Floats]) -> np.ndarray:
     second = part.get("s", 0)
     valid = (year >= 1900) & (year < 2100) & (hour <= 24) & (minute < 60) & (second < 61)
     for name, values in part.items():
-        valid &= (values >= 0) & ((values % 1 == 0) | (name == "s"))
+        valid &= (values >= 0) & (
+            (values % 1 == 0) | (name == "s") | (name == "h" and "m" not in part)
+        )
     days = epochs.from_day_of_year(year, part["J"]) if "J" in part else None
     if "M" in part:
         by_month = epochs.from_fields(year, part["M"], part.get("D", ones), 0 * ones)
@@ -227,10 +230,15 @@ def _clock_candidates(table: Table, used: list[Column]) -> list[Column]:
 
 def _time_of_day(table: Table, column: Column) -> np.ndarray | None:
     """The time since midnight, from hours, a clock such as 1330, or the number of a half hour."""
+    if column.is_text and re.fullmatch(r"\d\d? ?- ?\d\d?", column.cell(0)):  # Hours, as "07 - 08".
+        column = Column("hour", pc.replace_substring_regex(column.cells, "-.*", ""))
     values = numbers_in(table, column)
     if values is None or np.isnan(values).all():
         return None
     known = np.nan_to_num(values)
+    size = epochs.elapsed_unit(column.name, column.unit)
+    if size in (1, 60) and known.min() >= 0 and 3600 < known.max() * size <= 86400:
+        return np.rint(known * size * SECOND).astype("m8[us]")
     if names.is_named(_SLOT, column.name):
         # The day of a clock change has an hour more or less.
         count = next((n for n in (24, 48, 96, 288) if abs(known.max() - n) <= n / 24), None)
