@@ -198,6 +198,12 @@ def test_a_time_above_each_block(read_text, truth):
     assert {"flow", "level", "%idle"} < set(series.channels) and len(series) == 96
 
 
+@pytest.mark.parametrize("remark", ["", "# restarted\n"])
+def test_rows_that_begin_with_a_word_under_a_longer_header(read_text, truth, remark):
+    rows = truth().lines("North zone,{a},{b}").replace("\n", "\n" + remark, 1)
+    truth().check(read_text("Area,flow,level,Comment\n" + rows), timed=False)
+
+
 def test_blocks_under_repeated_headers(read_text, truth):
     made = truth()
     rows = made.lines(" {a} {b}").splitlines(keepends=True)

@@ -48,13 +48,12 @@ def table_of_rows(
         if header.stamped and [cell.strip() for cell in row[1:]] == header.names[1:]:
             skipped.append(number)
             continue
-        if len(row) != width and (len(row) < width or filled(row) > width):
+        if len(row) not in (width, header.width) and (len(row) < width or filled(row) > width):
             if _is_remark(row) or (len(row) > width and _is_message(row)):
                 skipped += [number] * bool(filled(row))
                 continue
-            if len(row) != header.width:
-                _refuse_ragged(row, number, width, number == unended)
-                short.append(number)
+            _refuse_ragged(row, number, width, number == unended)
+            short.append(number)
         batch.append(row if len(row) == width else [*row, *[""] * width][:width])
         numbers.append(number)
         if len(batch) * width > _BATCH_CELLS:
