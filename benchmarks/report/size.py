@@ -12,7 +12,7 @@ import plotly.graph_objects as go
 from playwright.sync_api import sync_playwright
 
 from tests.browser import chromium_path
-from tests.report.results import made_result
+from tests.report.results import made_result, with_range
 
 ROWS = 1_000_000
 CASES = ((1, 20), (1, 2000), (50, 200))
@@ -57,7 +57,7 @@ def main():
             involved = list(range(min(channels, 3)))
             faults = [(at, at + 60, involved, 1 + at % 7) for at in starts]
             names = [f"sensor {number}" for number in range(channels)]
-            made_result(ROWS, names, faults, times="s").report(path)
+            with_range(made_result(ROWS, names, faults, times="s")).report(path)
             size, opened, zoom = measure(browser, path, CLICK)
             print(
                 f"{channels} channels, {events} events: {size:.1f} MB, "

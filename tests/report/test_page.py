@@ -1,4 +1,3 @@
-import base64
 from dataclasses import replace
 
 import numpy as np
@@ -9,10 +8,7 @@ from offbeat.report.charts import timeline_of
 from offbeat.report.page import report_html, write_report
 from offbeat.report.payload import payload
 from tests.report.results import made_result, with_range
-
-
-def unpacked(packed):
-    return np.frombuffer(base64.b64decode(packed["bytes"]), "<" + packed["kind"])
+from tests.report.test_packing import unpacked
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,7 @@ from __future__ import annotations
 import html
 import json
 from collections.abc import Sequence
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -14,7 +15,7 @@ from offbeat.io.files import PathLike, atomic_write
 from offbeat.report import wording
 from offbeat.report.assets import asset
 from offbeat.report.charts import lane_count, timeline_of
-from offbeat.report.payload import MOST_CHANNELS, listed_marks, payload
+from offbeat.report.payload import FULL_BYTES, listed_marks, payload
 from offbeat.report.sections import Section
 
 if TYPE_CHECKING:
@@ -31,7 +32,7 @@ def write_report(
     sections: Sequence[Section] = (),
 ) -> None:
     """Write the report of `result`, with any further `sections`. `inputs` are never overwritten."""
-    _write(report_html(result, sections), path, inputs)
+    write_page(report_html(result, sections), path, inputs)
 
 
 def write_summary(
@@ -42,8 +43,8 @@ def write_summary(
     inputs: Sequence[object] = (),
 ) -> None:
     """Write a page of `sections` alone."""
-    _write(
-        _render("page.html", subject=subject, headline=headline, sections=sections), path, inputs
+    write_page(
+        render("page.html", subject=subject, headline=headline, sections=sections), path, inputs
     )
 
 
@@ -57,37 +58,46 @@ def notebook_html(result: Findings) -> str:
 
 
 def report_html(result: Findings, sections: Sequence[Section] = ()) -> str:
+    return render("result.html", sections=sections, **report_values(result))
+
+
+def report_values(result: Findings, size: int = FULL_BYTES) -> dict[str, Any]:
+    """What the templates of a series need, with about `size` bytes of data for its charts."""
     timeline = timeline_of(result)
-    timeline.marks = listed_marks(timeline)
+    timeline.marks = listed_marks(timeline, size)
+    data = payload(timeline, size)
     notes = dict.fromkeys((*result.series.notes, *result.notes))
-    return _render(
-        "result.html",
-        subject=result.series.name,
-        headline=wording.headline(timeline, len(result.events)),
-        sections=sections,
-        result=result,
-        timeline=timeline,
-        strongest=max(timeline.marks, key=lambda mark: mark.event.score, default=None),
-        closest=result.closest and timeline.mark(result.closest),
-        paged=lane_count(len(timeline.names)) < len(timeline.names),
-        notes=[note for note in notes if not note.startswith(_DETECTION_LIMITS)],
-        detection_limits=[note for note in notes if note.startswith(_DETECTION_LIMITS)],
-        most_channels=MOST_CHANNELS,
-        data=payload(timeline),
-    )
+    return {
+        "subject": result.series.name,
+        "headline": wording.headline(timeline, len(result.events)),
+        "result": result,
+        "timeline": timeline,
+        "strongest": max(timeline.marks, key=lambda mark: mark.event.score, default=None),
+        "closest": result.closest and timeline.mark(result.closest),
+        "lanes": lane_count(len(data["channels"])),
+        "notes": [note for note in notes if not note.startswith(_DETECTION_LIMITS)],
+        "detection_limits": [note for note in notes if note.startswith(_DETECTION_LIMITS)],
+        "data": data,
+    }
 
 
-def _render(template: str, **values: Any) -> str:
+def render(template: str, **values: Any) -> str:
+    return _templates().get_template(template).render(values)
+
+
+@cache
+def _templates() -> Environment:
     pages = Environment(
         loader=PackageLoader("offbeat.report"),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
+        auto_reload=False,
     )
     pages.globals |= {"asset": lambda name: Markup(asset(name)), "wording": wording}
     pages.filters["script_json"] = _script_json
-    return pages.get_template(template).render(values)
+    return pages
 
 
 def _script_json(value: Any) -> Markup:
@@ -96,6 +106,6 @@ def _script_json(value: Any) -> Markup:
     return Markup(text.replace("<", "\\u003c"))
 
 
-def _write(page: str, path: PathLike, inputs: Sequence[object]) -> None:
+def write_page(page: str, path: PathLike, inputs: Sequence[object]) -> None:
     with atomic_write(path, inputs) as file:
         file.write(page.encode(errors="replace"))

@@ -5,6 +5,7 @@ from numbers import Integral
 
 import pandas as pd
 
+from offbeat.events.event import Event
 from offbeat.phrases import counted
 from offbeat.report.sections import Cell
 from offbeat.report.timeline import Mark, Timeline
@@ -85,6 +86,11 @@ def moment(timeline: Timeline, row: int) -> str:
         return f"{day}, {time:%H:%M}"
     fraction = f".{time.microsecond // 1000:03}" if timeline.step < 1000 else ""
     return f"{day}, {time:%H:%M:%S}{fraction}"
+
+
+def event_start(timeline: Timeline, event: Event) -> str:
+    mark = timeline.mark(event)
+    return moment(timeline, mark.first) if mark else ""
 
 
 def headline(timeline: Timeline, events: int) -> str:

@@ -2,13 +2,15 @@
 "use strict";
 
 Offbeat.lines = (() => {
-  const KINDS = { u1: Uint8Array, f4: Float32Array, f8: Float64Array };
+  const KINDS = { u1: Uint8Array, u2: Uint16Array, u4: Uint32Array, f4: Float32Array, f8: Float64Array };
   const BUCKETS = 1200;
 
   function unpack(packed) {
-    packed.values ??= new KINDS[packed.kind](
-      Uint8Array.from(atob(packed.bytes), (letter) => letter.charCodeAt(0)).buffer,
-    );
+    if (packed.values) return packed.values;
+    const { kind, bytes, zero, unit, blank } = packed;
+    const numbers = new KINDS[kind](Uint8Array.from(atob(bytes), (letter) => letter.charCodeAt(0)).buffer);
+    const scaled = (level) => (level === blank ? NaN : zero + level * unit);
+    packed.values = unit ? Float64Array.from(numbers, scaled) : numbers;
     return packed.values;
   }
 
@@ -80,12 +82,12 @@ Offbeat.lines = (() => {
     for (let at = first; at < stop; ) {
       const point = { x: x[at], low: Infinity, high: -Infinity };
       do {
-        if (lower[at] <= upper[at]) {
+        if (!isNaN(lower[at] + upper[at])) {
           point.low = Math.min(point.low, lower[at]);
           point.high = Math.max(point.high, upper[at]);
         }
       } while (++at < stop && x[at] < point.x + width);
-      if (point.low <= point.high) run.push(point);
+      if (point.low < Infinity) run.push(point);
       else close();
     }
     close();
@@ -176,5 +178,5 @@ Offbeat.lines = (() => {
     return [x[0], x.at(-1)];
   }
 
-  return { fill, extentOf };
+  return { fill, extentOf, isSparse: (stretch) => unpack(stretch.x).length < 2 * BUCKETS };
 })();

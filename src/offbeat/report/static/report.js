@@ -1,10 +1,9 @@
 // The report of one series: zooming, paging through channels, and the panel of the chosen event.
 "use strict";
 
-(() => {
+Offbeat.showReport = (report) => {
   const byId = (id) => document.getElementById(id);
-  const { fill, extentOf } = Offbeat.lines;
-  const report = JSON.parse(byId("report-data").textContent);
+  const { fill, extentOf, isSparse } = Offbeat.lines;
   const overview = byId("overview");
   const lanes = report.overview.data.filter((trace) => trace.meta.role === "observed").length;
   const view = { range: report.extent, channels: report.channels, firstLane: 0, event: null };
@@ -27,7 +26,8 @@
     const channels = view.channels.slice(view.firstLane, view.firstLane + lanes);
     const zoomed = view.range !== report.extent;
     byId("zoom-out").disabled = !zoomed;
-    byId("thinned").hidden = !zoomed || !channels.some((channel) => bestSource(channel).thinned);
+    const thinningShows = zoomed || isSparse(report.whole);
+    byId("thinned").hidden = !thinningShows || !channels.some((channel) => bestSource(channel).thinned);
     if (byId("lanes")) {
       const [first, total] = [view.firstLane, view.channels.length];
       byId("lanes").textContent = `Channels ${first + 1} to ${first + lanes} of ${total}`;
@@ -142,7 +142,7 @@
     }
     byId("earlier-event").onclick = () => chooseNeighbour(-1);
     byId("later-event").onclick = () => chooseNeighbour(1);
-    const link = document.querySelector(".lead a");
+    const link = document.querySelector(".lead a[href^='#event-']");
     const strongest = numbered(link.hash.split("-")[1]);
     link.onclick = (click) => {
       click.preventDefault();
@@ -156,4 +156,4 @@
   drawOverview();
   watchOverview();
   if (report.events.length) watchEvents();
-})();
+};
