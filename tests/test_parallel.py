@@ -10,9 +10,10 @@ from pathlib import Path
 import pytest
 
 import offbeat
-from offbeat import parallel as spread
+from offbeat import parallel
 from offbeat.progress import listening
 from offbeat.selection.fleet.index import INDEX
+from tests.hosts import hosts
 from tests.selection.plant import POOL, contents, write_plant
 
 ON_LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
@@ -48,7 +49,7 @@ def scheduler(tmp_path_factory):
 
 @pytest.fixture(autouse=True)
 def patient(monkeypatch):
-    monkeypatch.setattr(spread, "CONNECT_SECONDS", 120)
+    monkeypatch.setattr(parallel, "CONNECT_SECONDS", 120)
 
 
 def test_local_processes_keep_the_order_and_outlive_errors_and_deaths(monkeypatch):
@@ -59,7 +60,7 @@ def test_local_processes_keep_the_order_and_outlive_errors_and_deaths(monkeypatc
 
     monkeypatch.setenv("OFFBEAT_THREADS", "2")
     names = ["1", "0", "2", "dies", "3", "4"]
-    done = list(spread.map_files(job, names))
+    done = list(parallel.map_files(job, names))
     assert [outcome.item for outcome in done] == names
     assert [d.value[:2] for d in done if not d.error] == [(n, True) for n in (12, 6, 4, 3)]
     assert "ZeroDivisionError" in done[1].error
@@ -83,9 +84,9 @@ def test_workers_end_with_a_parent_that_is_killed():
 
 
 def test_a_scheduler_without_workers(scheduler, monkeypatch):
-    monkeypatch.setattr(spread, "WORKER_WAIT_SECONDS", 0.1)
+    monkeypatch.setattr(parallel, "WORKER_WAIT_SECONDS", 0.1)
     with pytest.raises(offbeat.OffbeatError, match="dask worker tcp://"):
-        list(spread.map_files(str, ["a"], scheduler))
+        list(parallel.map_files(str, ["a"], scheduler))
 
 
 def test_dask_gives_the_same_results_though_a_worker_is_killed(
@@ -111,6 +112,9 @@ def test_dask_gives_the_same_results_though_a_worker_is_killed(
             fleet = offbeat.select("in", "dask", pool=POOL, scheduler=scheduler)
         assert victim.wait() < 0
         detected = cli("detect", "in", "--json", "--method", "level", "--scheduler", scheduler)
+        groups = offbeat.detect(hosts(), by="host", method="level", scheduler=scheduler)
+    local_groups = offbeat.detect(hosts(), by="host", method="level")
+    assert groups.annotate().equals(local_groups.annotate()) and list(groups.failed) == ["new"]
     offbeat.select("in", "local", pool=POOL)
     assert (len(fleet.sources), list(fleet.failed)) == (6, ["bad"])
     assert contents(Path("dask")) == contents(Path("local"))
@@ -120,10 +124,10 @@ def test_dask_gives_the_same_results_though_a_worker_is_killed(
 
 
 def test_no_scheduler_at_the_address(monkeypatch):
-    monkeypatch.setattr(spread, "CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr(parallel, "CONNECT_SECONDS", 0.2)
     with socket.socket() as unanswered:
         unanswered.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{unanswered.getsockname()[1]}"
         for wrong in (address, "", "nonsense://"):
             with pytest.raises(offbeat.OffbeatError, match="dask scheduler"):
-                list(spread.map_files(str, ["a"], wrong))
+                list(parallel.map_files(str, ["a"], wrong))

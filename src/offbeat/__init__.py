@@ -1,12 +1,18 @@
-"""Find and explain anomalies in time series, with no labels and no settings."""
+"""Find and explain anomalies in time series, with no labels and no settings.
+
+Start with `detect`, which takes a file, an array or a frame and returns the events in it.
+"""
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from offbeat.release import VERSION as __version__  # noqa: F401, N811
+from offbeat.release import VERSION
 
 if TYPE_CHECKING:
+    from offbeat import detectors as detectors
+    from offbeat import metrics as metrics
     from offbeat.api.functions import detect, fit, load
+    from offbeat.api.group_results import GroupResults
     from offbeat.api.model import Model, Stream
     from offbeat.api.rating import rate
     from offbeat.api.result import Result
@@ -17,8 +23,10 @@ if TYPE_CHECKING:
     from offbeat.series import TimeSeries
     from offbeat.streaming.update import Update
 
+__version__ = VERSION
 __all__ = [
     "Event",
+    "GroupResults",
     "Model",
     "OffbeatError",
     "Result",
@@ -36,6 +44,7 @@ __all__ = [
 # Each name is imported on first use, which keeps `import offbeat` and `offbeat --help` quick.
 _HOMES = {
     "Event": "events.event",
+    "GroupResults": "api.group_results",
     "Model": "api.model",
     "OffbeatError": "errors",
     "Result": "api.result",
@@ -49,13 +58,18 @@ _HOMES = {
     "read": "io.read",
     "select": "selection.fleet.run",
 }
+_MODULES = ("detectors", "metrics", "sklearn", "spark")
 
+# A type checker that saw __getattr__ would accept any name, a misspelt one too.
+if not TYPE_CHECKING:
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'offbeat' has no attribute {name!r}")
-    return getattr(import_module(f"offbeat.{_HOMES[name]}"), name)
+    def __getattr__(name: str) -> object:
+        if name in _MODULES:
+            return import_module(f"offbeat.{name}")
+        if name not in _HOMES:
+            raise AttributeError(f"module 'offbeat' has no attribute {name!r}")
+        return getattr(import_module(f"offbeat.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return [*__all__, *_MODULES]

@@ -51,7 +51,7 @@ class Workers:
 
     def map(self, job: _Job, items: Sequence[Any], task: str) -> Iterator[Outcome]:
         """Each item's outcome, in order. `job`, the items and the values must be picklable."""
-        answers = self._run(partial(_attempt, job), items) if items else ()
+        answers = self._run(partial(attempt, job), items) if items else ()
         for done, (item, answer) in enumerate(zip(items, answers, strict=True), 1):
             advance(task, done, len(items))
             yield Outcome(item, *answer)
@@ -63,7 +63,8 @@ class Workers:
         """Stop whatever is still running."""
 
 
-def _attempt(job: _Job, item: Any) -> tuple[Any, str | None]:
+def attempt(job: _Job, item: Any) -> tuple[Any, str | None]:
+    """The job's value and None, or None and why it failed."""
     try:
         with listening(None):
             return job(item), None

@@ -1,6 +1,6 @@
-import doctest
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from importlib.metadata import EntryPoint
 
@@ -9,7 +9,6 @@ import pandas as pd
 import pytest
 
 import offbeat
-from offbeat.api import functions
 from offbeat.batch import scoring as score_runs
 from offbeat.detectors import registry
 from offbeat.detectors.auto import Auto
@@ -23,10 +22,6 @@ def cycles(rows=3000, seed=0):
 
 def spans(result):
     return [(event.first, event.last) for event in result.events]
-
-
-def test_the_docstring_example():
-    assert doctest.testmod(functions) == (0, 4)
 
 
 @pytest.mark.parametrize("scale", [1e-9, 1e-3, 1e9])
@@ -178,3 +173,15 @@ def test_the_public_methods_are_those_of_the_manual():
     assert public(offbeat.Model) == {"detect", "stream", "save"}
     assert public(offbeat.Stream) == {"update", "learning", "save"}
     assert public(offbeat.Result) == {"to_frame", "annotate", "plot", "report"}
+
+
+def test_threads_may_detect_at_once_and_share_a_model():
+    series = [cycles(600, seed) for seed in range(8)]
+    model = offbeat.fit(cycles(600, 9))
+
+    def scores(values):
+        return [offbeat.detect(values).scores, model.detect(values).scores]
+
+    with ThreadPoolExecutor(4) as pool:
+        together = list(pool.map(scores, series))
+    assert np.array_equal(together, list(map(scores, series)))

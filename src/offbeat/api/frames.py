@@ -40,6 +40,16 @@ def collected(frame: Any) -> Any:
     return frame.collect() if library_of(frame) == "polars" and hasattr(frame, "collect") else frame
 
 
+def take(frame: Any, rows: Ints) -> Any:
+    return frame[rows] if library_of(frame) == "polars" else frame.take(rows)
+
+
+def column_names(frame: Any) -> set[str]:
+    """Empty for a single column."""
+    arrow = library_of(frame) == "pyarrow"
+    return set(map(str, frame.column_names if arrow else getattr(frame, "columns", ())))
+
+
 def free_name(name: str, taken: Collection[Any]) -> str:
     """`name`, with a prefix if one of the caller's columns has it."""
     while name in taken:
@@ -69,11 +79,18 @@ def with_columns(frame: Any, columns: Mapping[str, np.ndarray]) -> Any:
     return frame.assign(**{free_name(name, frame): cells for name, cells in columns.items()})
 
 
+def has_same_rows(names: set[str], count: int, series: TimeSeries) -> bool:
+    """A quick sign that a frame was read row for row: its columns became the channels."""
+    return count == len(series) and (not names or names.issuperset(series.channels))
+
+
 def series_rows(frame: Any, series: TimeSeries) -> Ints:
     """For each row of `frame`, the row of `series` that it went into.
 
     They differ for a long table, whose rows of one time became one row with several channels.
     """
+    if has_same_rows(column_names(frame), len(frame), series):
+        return np.arange(len(series))
     if series.times is None:
         count = len(frame)
         turns = -(-count // len(series))

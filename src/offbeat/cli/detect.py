@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from offbeat.cli import options
-from offbeat.cli.console import console, progress_bar, show_failure, show_json, show_note
+from offbeat.cli.console import progress_bar, show_note
 from offbeat.cli.options import valued
 from offbeat.cli.reading import with_read_options
 from offbeat.errors import OffbeatError
@@ -30,11 +30,18 @@ def run(
     ] = None,
     train_rows: Annotated[int | None, valued("N", "Learn from the first N rows.")] = None,
     model: options.ModelPath = None,
+    by: Annotated[
+        list[str] | None, valued("COLUMN", "A model for each value of this column. Repeatable.")
+    ] = None,
+    last: Annotated[
+        str | None, valued("DURATION", "Report only on the newest part, such as 2h or 100rows.")
+    ] = None,
+    events: Annotated[str | None, valued("OUT.csv", "Write a line for each event.")] = None,
     scores: Annotated[str | None, valued("OUT.csv", "Write a score for each row.")] = None,
     report: Annotated[str | None, valued("OUT.html", "Write a report that works offline.")] = None,
     as_json: options.AsJson = False,
     fail_on_event: options.FailOnEvent = False,
-    scheduler: Annotated[str | None, valued("ADDRESS", "Spread the files over Dask.")] = None,
+    scheduler: Annotated[str | None, valued("ADDRESS", "Spread files or groups over Dask.")] = None,
     method: options.MethodName = None,
     settings: options.Settings = None,
     sensitivity: options.Sensitivity = None,
@@ -47,105 +54,58 @@ def run(
     reading: dict[str, Any],
 ) -> None:
     """List the events in one file or more."""
-    import offbeat
-    from offbeat.cli.listing import show_result
-    from offbeat.io.files import check_output
+    from offbeat.cli.detection.job import DetectionJob
+    from offbeat.cli.detection.outputs import OutputFiles
+    from offbeat.cli.detection.recent import parse_last
+    from offbeat.cli.detection.terminal import show_files, show_groups
 
     for path in train or ():
         if path.isdigit() and not any(Path(path + suffix).exists() for suffix in ("", ".hea")):
             raise OffbeatError(
                 f"--train takes a file. For a count of rows, use --train-rows {path}."
             )
-    files, train = options.files_in(files), train and options.files_in(train)
-    inputs = [*files, *(train or ()), *([model] if model else ())]
-    for output in filter(None, (scores, report)):
-        if len(files) > 1:
-            raise OffbeatError("--scores and --report take one input. Run them once for each file.")
-        check_output(output, inputs)
-    if scores and report and Path(scores).resolve() == Path(report).resolve():
-        raise OffbeatError("--scores and --report name the same file. Give each its own.")
     if train and train_rows is not None:
         raise OffbeatError("--train and --train-rows both say what to learn from. Give one.")
+    keys = options.names_in(by)
+    if by and not keys:
+        raise OffbeatError("--by names no column. Give the one that tells the series apart.")
+    newest_part = None if last is None else parse_last(last)
+    names = ["standard input" if file == "-" else Path(file).absolute().name for file in files]
+    subject = ", ".join(names[:3]) + (", ..." if len(names) > 3 else "")
+    files, normal = options.files_in(files), options.files_in(train or [])
+    outputs = OutputFiles(scores, events, report, [*files, *normal, *filter(None, [model])], keys)
+    outputs.check(len(files))
 
     policy = options.policy_of(sensitivity, direction, threshold, min_change, ignore)
-    detect: Callable[[Any], Result]
+    detect: Callable[..., Result]
     if model:
         learning = options.given(train=train, train_rows=train_rows, method=method, set=settings)
         detect = options.open_model(model, policy, learning).detect
-    elif train:
-        with progress_bar():
-            normal = [offbeat.read(path, **reading) for path in train]
-            detect = offbeat.fit(
-                normal, options.build_method(method, settings), seed, **policy
-            ).detect
     else:
-        chosen = options.build_method(method, settings)
-        detect = partial(offbeat.detect, train=train_rows, method=chosen, seed=seed, **policy)
+        chosen = {"method": options.build_method(method, settings), "seed": seed, **policy}
+        detect = _detector(chosen, [] if keys else normal, train_rows, reading)
 
-    found = failed = False
-    for file, result in _results(partial(_examine, detect, reading), files, scheduler):
-        if isinstance(result, str):
-            failed = True
-            show_failure(file, result)
-            continue
-        found = found or bool(result.events)
-        _write(result, scores, report, inputs)
-        for note in result.notes:
-            show_note(f"{file}: {note}" if len(files) > 1 else note)
-        if as_json:
-            show_json(_as_object(file, result))
-        else:
-            show_result(file, result)
-            if len(files) > 1:
-                console().print()
-    for output in filter(None, (scores, report)):
-        show_note(f"Wrote {output}")
-    raise typer.Exit(2 if failed else int(found and fail_on_event))
+    job = DetectionJob(detect, reading, newest_part, scheduler)
+    if keys:
+        show_groups(job, files, normal, outputs, subject, as_json)
+    else:
+        show_files(job, files, outputs, subject, as_json)
+    for path in outputs.paths:
+        show_note(f"Wrote {path}")
+    raise typer.Exit(2 if outputs.failed else int(fail_on_event and outputs.found_events))
 
 
-def _examine(detect: Callable[[Any], Result], reading: dict[str, Any], path: Any) -> Result:
-    from offbeat.io.read import read
+def _detector(
+    chosen: dict[str, Any],
+    normal: list[str],
+    train_rows: int | None,
+    reading: dict[str, Any],
+) -> Callable[..., Result]:
+    import offbeat
+    from offbeat.api.functions import check_options
 
-    return detect(read(path, **reading))
-
-
-def _results(
-    job: Callable[[Any], Result], files: list[str], scheduler: str | None
-) -> Iterator[tuple[str, Result | str]]:
-    """Each file's result. Among several, a bad one gives its error and does not stop the rest."""
-    if len(files) == 1 and not scheduler:
-        with progress_bar():
-            result = job(files[0])
-        yield files[0], result
-        return
-    if "-" in files:
-        raise OffbeatError(
-            "Standard input cannot go with other files or --scheduler. Give it alone."
-        )
-    from offbeat.parallel import map_files
-
-    for file, done in zip(files, map_files(job, files, scheduler=scheduler), strict=True):
-        yield file, done.error or done.value
-
-
-def _write(result: Result, scores: str | None, report: str | None, inputs: list[str]) -> None:
-    if scores:
-        from offbeat.io.export import write_scores
-
-        write_scores(result.to_frame(), scores, inputs)
-    if report:
-        from offbeat.report.page import write_report
-
-        write_report(result, report, inputs)
-
-
-def _as_object(file: str, result: Result) -> dict[str, Any]:
-    return {
-        "file": file,
-        "rows": len(result.scores),
-        "method": result.method,
-        "periods": list(result.periods),
-        "threshold": result.threshold,
-        "events": [event.to_dict() for event in result.events],
-        "notes": list(result.notes),
-    }
+    check_options(**chosen)
+    if not normal:
+        return partial(offbeat.detect, train=train_rows, **chosen)
+    with progress_bar():
+        return offbeat.fit([offbeat.read(path, **reading) for path in normal], **chosen).detect
