@@ -4,20 +4,48 @@ PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 # What the tests start: a browser, the monitor's peers and Spark's Java. Each is a Debian package,
 # after its command where the two names differ.
 SYSTEM_PACKAGES := chromium mosquitto prometheus prometheus-alertmanager java:default-jre-headless
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
+PYTEST_OPTIONS ?= -n auto --dist loadgroup
+# For test-lowest and test-newest: where their environments go, and which Python each one uses.
+OTHER_VENVS ?= build
+OLDEST_PYTHON ?= python3.11
+NEWEST_PYTHON ?= $(firstword $(shell for minor in $$(seq 20 -1 11); do \
+	for python in python3.$$minor $$HOME/.pyenv/versions/3.$$minor.*/bin/python; do \
+	$$python -c "" 2>/dev/null && echo $$python; done; done))
+# pip takes many minutes to fit the test tools to old versions, and uv takes seconds.
+UV_INSTALL = $(@D)/bin/python -m pip install --quiet uv \
+	&& $(@D)/bin/uv pip install --quiet --python $(@D)/bin/python --editable ".[test]"
 
-.PHONY: demo test system-packages benchmark-tools
+.PHONY: demo test test-lowest test-newest system-packages benchmark-tools
 
 demo: .venv/core-installed
 	mkdir -p demo
 	$(BIN)/python -m offbeat.synthetic.example demo/pump.csv
 	$(BIN)/offbeat detect demo/pump.csv --report demo/pump.html
 
-test: .venv/test-installed system-packages
+test: .venv/test-installed .venv/lint-installed system-packages
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quiet -ra -n auto --dist loadgroup
+	$(ONE_THREAD) $(BIN)/pytest --quiet -ra $(PYTEST_OPTIONS)
+
+test-lowest test-newest: test-%: $(OTHER_VENVS)/%/installed system-packages
+	NUMBA_CACHE_DIR=$(abspath $(<D))/kernels $(ONE_THREAD) $(<D)/bin/pytest --quiet -ra $(PYTEST_OPTIONS)
+
+# Each dependency that users get, at the lower bound in pyproject.toml. The test tools are free.
+$(OTHER_VENVS)/lowest/installed: pyproject.toml
+	$(OLDEST_PYTHON) -m venv $(@D)
+	sed -n '/^dependencies/,/^all =/p' pyproject.toml | grep -o '"[^"]*>=[^"]*"' \
+		| tr -d '"' | sed 's/>=/==/' > $(@D)/constraints.txt
+	$(UV_INSTALL) --constraint $(@D)/constraints.txt
+	touch $@
+
+# The newest release of everything, on the newest Python that is installed.
+$(OTHER_VENVS)/newest/installed: pyproject.toml
+	$(NEWEST_PYTHON) -m venv $(@D)
+	$(UV_INSTALL) --upgrade
+	touch $@
 
 benchmark-tools: .venv/benchmarks-installed
 
