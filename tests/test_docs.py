@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 from offbeat.synthetic.example import pump
+from tests.hosts import hosts
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -29,6 +30,7 @@ def beside_the_example(tmp_path, monkeypatch):
     pd.DataFrame(example.values, example.times, list(example.channels)).to_csv(
         tmp_path / "pump.csv"
     )
+    hosts().query("host != 'new'").to_csv(tmp_path / "hosts.csv", index=False)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("OFFBEAT_THREADS", "1")
 
@@ -40,7 +42,7 @@ def test_python_examples(page):
         exec(compile(block, page.name, "exec"), names)
 
 
-@pytest.mark.parametrize("name", ["commands.md", "streams.md"])
+@pytest.mark.parametrize("name", ["commands.md", "groups.md", "streams.md"])
 def test_command_examples(name, cli, monkeypatch):
     lines = re.findall(r"^\$ offbeat (.*)", "".join(blocks(ROOT / "docs" / name, "console")), re.M)
     assert lines
@@ -51,6 +53,22 @@ def test_command_examples(name, cli, monkeypatch):
                 "sys.stdin", io.TextIOWrapper(io.BytesIO(Path(source).read_bytes()))
             )
         assert cli(*shlex.split(command)).status == 0, line
+
+
+def test_the_notebook_runs_in_jupyter(tmp_path, monkeypatch):
+    import nbformat
+    from nbclient import NotebookClient
+
+    for name in ("JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR", "IPYTHONDIR"):
+        monkeypatch.setenv(name, str(tmp_path / name))
+    notebook = nbformat.read(ROOT / "examples" / "tour.ipynb", as_version=4)
+    NotebookClient(notebook, timeout=600, kernel_name="python3").execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    assert [output.text for output in outputs if output.get("name") == "stderr"] == []
+    shown = [output.data for output in outputs if "data" in output]
+    assert any("application/vnd.plotly.v1+json" in data for data in shown)
+    assert any('<iframe title="Offbeat report"' in data.get("text/html", "") for data in shown)
+    assert "north" in shown[-1]["text/plain"] and (tmp_path / "shops.html").exists()
 
 
 def test_the_readme_shows_the_real_events(cli):

@@ -33,7 +33,7 @@ def read(source: Any, **options: Any) -> TimeSeries:
     """Read a series as it was saved. Its `notes` say what was assumed, repaired or left out.
 
     `source` is a path, "-" for standard input, an open file, a TimeSeries, an array or list (rows,
-    or rows x channels), or a pandas or Polars frame or column. No option is needed as a rule.
+    or rows x channels), or a pandas or Polars frame or column. As a rule it needs no `options`.
     Each overrides a guess; a column is given by its name or its number from 0:
 
     - `column`: the channel or channels to read. `labels`: columns to take as labels.
@@ -50,6 +50,13 @@ def read(source: Any, **options: Any) -> TimeSeries:
     - `every`: put the rows on a step, such as "1m" or "1h". `aggregate`: what stands for a step,
       which is its "mean", "sum", "max" or "min", or the "count" of its rows.
     - `head`, `tail`: lines to skip at each end. `subsample`: keep every k-th row.
+
+    Example:
+        >>> import io, offbeat
+        >>> text = io.StringIO("time;flow\\n31.01.2024 10:00;1,5\\n31.01.2024 11:00;2,5\\n")
+        >>> series = offbeat.read(text)
+        >>> series.channels, series.values.tolist(), str(series.times[1])
+        (('flow',), [[1.5], [2.5]], '2024-01-31 11:00:00')
     """
     chosen = checked_options(options)
     if not isinstance(source, str | os.PathLike):
