@@ -156,6 +156,16 @@ class Clock(Stored, tag="clock"):
         skipped = np.interp(within + 1, self.closed, self._skipped)
         return cycles * self._open + within - np.rint(skipped).astype(np.int64)
 
+    def slot_times(self, slots: Ints) -> Ints:
+        """What the local clock shows at each slot, for a step that is not in months."""
+        ticks = slots
+        if self.closed:
+            cycles, within = np.divmod(slots, self._open)
+            open_before = np.array(self.closed[::2]) - self._skipped[::2]
+            skipped = np.append(0, self._skipped[1::2])[np.searchsorted(open_before, within, "right")]
+            ticks = cycles * self.cycle + within + skipped
+        return np.rint((ticks + self.offset) * (self.seconds * SECOND)).astype(np.int64)
+
     def _at_home(self, times: Any) -> Any:
         return times.tz_convert(self.zone) if self.zone and str(times.tz) == "UTC" else times
 

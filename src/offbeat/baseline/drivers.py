@@ -1,0 +1,104 @@
+"""Drivers: a channel as a smooth function of another, such as power from wind."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from offbeat.baseline.robust import group_medians, quantiles, sample, spread
+from offbeat.baseline.terms import DRIVER, Term, table_of
+from offbeat.quantiles import column_quantile
+from offbeat.series import Floats
+
+_GROUP = 64
+"""Drivers are sought among this many neighbouring channels, which keeps the time linear."""
+_BINS, _KNOTS, _TABLE_ROWS = 12, 24, 128
+_FEWEST_ROWS = 96
+_MOST_UNEXPLAINED = 0.3
+"""Of a channel's mean distance from its median."""
+_UNBOUNDED = 1e9
+
+
+class Relation(NamedTuple):
+    target: int
+    driver: int
+
+
+def find_relations(readings: Floats) -> list[Relation]:
+    """For each channel, up to two others that tell its value. No two channels drive each other."""
+    if len(readings) < _FEWEST_ROWS or readings.shape[1] < 2:
+        return []
+    return [
+        Relation(first + target, first + driver)
+        for first in range(0, readings.shape[1], _GROUP)
+        for target, driver in _relations_among(readings[:, first : first + _GROUP])
+    ]
+
+
+def _relations_among(readings: Floats) -> list[Relation]:
+    rows = sample(np.arange(1.0, len(readings)), 1024).astype(np.int64)
+    low, centre, high = (column_quantile(readings[rows], share, 0.0) for share in (0.01, 0.5, 0.99))
+    width = np.maximum(high - low, 1e-300)
+    values, before = (
+        np.nan_to_num((np.clip(readings[at], low, high) - centre) / width) for at in (rows, rows - 1)
+    )
+    sizes = np.abs(values).mean(axis=0)
+    roughness = column_quantile(np.abs(values - before), 0.5) / np.maximum(sizes, 1e-9)
+    channels = values.shape[1]
+    unexplained = np.ones((channels, channels))  # Drivers x targets.
+    for driver in np.flatnonzero(sizes > 0.02):
+        order = np.argsort(values[:, driver], kind="stable")
+        order = order[: len(order) // _BINS * _BINS]
+        # Equal readings of a driver come in the sample's order, which says nothing of the time.
+        bins = values[order].reshape(_BINS, -1, channels)
+        bins = bins - bins.mean(axis=1, keepdims=True)
+        own = bins[:, :, driver : driver + 1]
+        slopes = (own * bins).sum(axis=1, keepdims=True) / ((own**2).sum(axis=1)[:, None] + 1e-12)
+        unexplained[driver] = _size(bins - slopes * own, (0, 1)) / np.maximum(_size(values, 0), 1e-9)
+    unexplained[:, sizes <= 0.02] = 1
+    np.fill_diagonal(unexplained, 1)
+    relations: list[Relation] = []
+    for pair in np.argsort(unexplained, axis=None)[: (unexplained < _MOST_UNEXPLAINED).sum()]:
+        driver, target = divmod(int(pair), channels)
+        # Where either tells the other, the smoother one is taken for the cause.
+        either = unexplained[target, driver] < min(3 * unexplained[driver, target], _MOST_UNEXPLAINED)
+        if either and roughness[target] < roughness[driver]:
+            continue
+        taken = sum(relation.target == target for relation in relations)
+        if taken < 2 and Relation(driver, target) not in relations:
+            relations.append(Relation(target, driver))
+    return relations
+
+
+def _size(deviations: Floats, axis: int | tuple[int, ...]) -> Floats:
+    """A mean size that faults move little."""
+    return np.sqrt(np.abs(deviations)).mean(axis=axis) ** 2
+
+
+def learn_curve(values: Floats, driver: Floats, channel: int, least: float) -> Term | None:
+    """`values` as a broken line in `driver`, with the noise at each part. Neither has NaN."""
+    rows = sample(np.arange(len(values), dtype=float)).astype(np.int64)
+    values, driver = values[rows], driver[rows]
+    count = min(_KNOTS, len(values) // 24)
+    knots = np.unique(quantiles(driver, *np.linspace(0.002, 0.998, max(count, 2))))
+    if len(knots) < 2 or not np.ptp(knots) < 1e150:
+        return None
+    places = np.interp(driver, knots, np.arange(len(knots)))
+    nearest = np.rint(places).astype(np.int64)
+    hats = np.maximum(1 - np.abs(places[:, None] - np.arange(len(knots))), 0)
+    curve = np.nan_to_num(group_medians(values, nearest, len(knots))[0])
+    for _ in range(4):
+        errors = values - hats @ curve
+        floor = max(least, 0.25 * spread(errors), 0.008 * np.ptp(curve))
+        noise = np.fmax(1.5 * group_medians(np.abs(errors), nearest, len(knots))[0], floor)
+        trust = hats.T * np.maximum(1 - (errors / (5 * hats @ noise)) ** 2, 0) ** 2
+        curve += np.linalg.solve(trust @ hats + 0.1 * np.eye(len(knots)), trust @ errors)
+    step = np.ptp(knots) / (_TABLE_ROWS - 3)
+    grid = knots[0] + step * np.arange(-1, _TABLE_ROWS - 1)
+    # Noise in the driver shows where the curve is steep, and a few rows say little of the noise.
+    noise = np.maximum(noise, (np.append(noise[1:], 0) + np.append(0, noise[:-1]) + noise) / 3)
+    table = table_of(np.interp(grid, knots, curve), noise=np.interp(grid, knots, noise))
+    # Beyond the driver's known range, the curve may go on as it went, by any amount.
+    for end in (0, -1):
+        rising = table[end, 0] > table[_TABLE_ROWS // 2, 0]
+        table[end, 2 if rising else 1] = _UNBOUNDED
+    return Term(DRIVER, table, float(grid[-1] - grid[0]), float(grid[0]), channel)

@@ -1,0 +1,69 @@
+"""Where a statistic's usual peaks end and events begin. Files and streams both ask this."""
+
+import math
+
+import numpy as np
+
+from offbeat.parameters import Parameters
+from offbeat.series import Floats
+
+_GAUSSIAN_RATE = 0.15
+"""Peaks above z come this many times exp(-z^2 / 2) a row, in Gaussian noise."""
+_FEWEST_PEAKS = 3
+
+
+def separate_peaks(highs: Floats, reach: int) -> list[Floats]:
+    """For each row of `highs`, the values that are the highest within `reach`: one for each burst."""
+    nearby, covered = highs.copy(), 0
+    while covered < min(reach, highs.shape[1] - 1):
+        step, before = min(covered + 1, reach - covered), nearby.copy()
+        np.maximum(nearby[:, step:], before[:, :-step], out=nearby[:, step:])
+        np.maximum(nearby[:, :-step], before[:, step:], out=nearby[:, :-step])
+        covered += step
+    return [row[(row == top) & (row > 0)] for row, top in zip(highs, nearby, strict=True)]
+
+
+def gaussian_limit(rows: float, parameters: Parameters, channels: int = 1) -> float:
+    """The limit in sigmas for Gaussian noise whose spread was learned from `rows`."""
+    limit = math.sqrt(parameters.gaussian_limit**2 + 2 * math.log(channels))
+    return limit * (1 + parameters.young_rows / max(rows, 4))
+
+
+def tail_limit(peaks: Floats, rows: int, parameters: Parameters, channels: int = 1) -> float:
+    """The limit for a statistic that had these `peaks`, in sigmas, over `rows`.
+
+    It walks out along the tail, and widens the limit as far as the tail is wider than a
+    Gaussian's. It stops at peaks that stand clear of the limit so far, which are faults.
+    """
+    plain = limit = gaussian_limit(rows, parameters, channels)
+    ordered = np.sort(peaks)[::-1]
+    for times in (9, 3, 1):
+        rank = max(times * parameters.tail_share * rows, _FEWEST_PEAKS * times**0.5)
+        if rank > len(ordered) or rank > 0.4 * _GAUSSIAN_RATE * rows:
+            continue
+        peak = float(ordered[round(rank) - 1])
+        if peak > limit and times < 9:
+            break
+        width = peak / math.sqrt(2 * math.log(_GAUSSIAN_RATE * rows / rank))
+        width /= 1 + parameters.tail_slack / math.sqrt(rank)
+        widened = plain * width**parameters.tail_power
+        limit = max(plain, min(widened, parameters.tail_reach * times**0.33 * peak))
+    return limit
+
+
+def clear_gap(sizes: Floats, rows: int) -> float:
+    """A level between the bulk and a cluster of outliers that stands clear of it, or infinity.
+
+    The gap must be wider than the cluster, which a long tail, as of a latency, never is.
+    """
+    top = np.sort(sizes)[-max(rows // 5, 2) :]
+    if len(top) < 16:
+        return math.inf
+    # Two steps at a time, so that a stray value does not close the gap.
+    gaps = top[2:-6] - top[:-8]
+    at = int(np.argmax(gaps / np.maximum(top[:-8], 1.0)))
+    cluster = top[at + 2 :]
+    width = cluster[len(cluster) * 4 // 5] - cluster[len(cluster) // 5]
+    if gaps[at] < max(width, 0.25 * top[at], 2.0):
+        return math.inf
+    return max(float(top[at] + gaps[at] / 2), 3.0)

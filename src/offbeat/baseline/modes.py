@@ -1,0 +1,82 @@
+"""Modes: a few usual levels, such as off and full load, and how long the source stays in each."""
+
+import numpy as np
+
+from offbeat.baseline.robust import median, quantiles, run_lengths, sample, spread
+from offbeat.series import Floats, Ints
+
+LEVEL, SPREAD, LONGEST_STAY = range(3)
+"""The columns of a table of modes."""
+MOST_MODES = 4
+MODE_REACH = 4.5
+"""A row is in a mode if it lies within this many of its spreads."""
+NO_MODES = np.empty((0, 3))
+_BINS = 64
+_SHORTEST_STAY = 4
+
+
+def learn_modes(values: Floats, least: Floats) -> tuple[Floats, float]:
+    """The modes, lowest first, and the most rows that a change from one to another may take.
+
+    `least` is the least noise at each row. There are no modes, or at least two.
+    """
+    low, high = quantiles(values, 0.02, 0.98)
+    if high <= low or len(values) < 48:
+        return NO_MODES, 0.0
+    bins = np.clip((values - low) / (high - low) * (_BINS - 1) + 0.5, 0, _BINS - 1).astype(int)
+    shares = np.bincount(sample(bins), minlength=_BINS) / min(len(bins), len(sample(bins)))
+    crowded = shares > 0.7 / _BINS
+    crowded[1:-1] |= crowded[:-2] & crowded[2:]
+    modes, flat = [], True
+    for first, width in zip(*run_lengths(crowded), strict=True):
+        if not crowded[first] or shares[first : first + width].sum() < 0.06:
+            continue
+        inside = (bins >= first - 1) & (bins <= first + width)
+        starts, stays = run_lengths(inside)
+        states = inside[starts[stays >= _SHORTEST_STAY]]
+        visits = np.count_nonzero(np.diff(states.astype(int), prepend=0) > 0)
+        lasting = stays[inside[starts] & (stays >= _SHORTEST_STAY)].sum() >= 0.8 * inside.sum()
+        if lasting and visits >= (2 if inside.mean() >= 0.2 else 3):
+            level = median(values[inside])
+            noise = spread(values[inside] - level)
+            flat &= noise <= spread(np.diff(values)[inside[1:] & inside[:-1]])
+            modes.append((level, noise, median(least[inside])))
+    if not 2 <= len(modes) <= MOST_MODES:
+        return NO_MODES, 0.0
+    levels, noises, floors = np.array(modes).T
+    if (np.diff(levels) < MODE_REACH * (noises[1:] + noises[:-1])).any():
+        return NO_MODES, 0.0
+    spreads = np.maximum(noises, np.minimum(floors, np.diff(levels).min() / 10))
+    table = np.stack((levels, spreads, np.zeros(len(modes))), axis=1)
+    nearest, between = place_in_modes(values, table)
+    places = np.where(between, -1, nearest)
+    starts, stays = run_lengths(places)
+    states = places[starts]
+    transits = stays[1:-1][(states[1:-1] < 0) & (states[2:] != states[:-2])]
+    changes = np.count_nonzero(np.diff(states[states >= 0]))
+    ordered = np.sort(np.concatenate((transits, np.zeros(max(changes - len(transits), 1)))))
+    transit = 1 + 1.5 * float(ordered[int(0.8 * (len(ordered) - 1))])
+    # The crests of a smooth cycle are crowded too, and so are the limits of a wandering value.
+    passing = stays[(states < 0) & (stays <= transit)].sum() / len(values)
+    if between.mean() > 0.1 and not (flat and 0.75 * between.mean() < passing < 0.5):
+        return NO_MODES, 0.0
+    starts, stays = run_lengths(nearest)
+    for mode in range(len(table)):
+        table[mode, LONGEST_STAY] = _longest_stay(stays[nearest[starts] == mode])
+    return table, transit
+
+
+def place_in_modes(values: Floats, modes: Floats) -> tuple[Ints, np.ndarray]:
+    """Each row's nearest mode, and whether it lies between the modes and in none."""
+    levels = modes[:, LEVEL]
+    nearest = np.searchsorted((levels[1:] + levels[:-1]) / 2, values)
+    outside = np.abs(values - levels[nearest]) > MODE_REACH * modes[nearest, SPREAD]
+    return nearest, outside & (values > levels[0]) & (values < levels[-1])
+
+
+def _longest_stay(stays: Ints) -> float:
+    """Far out in a log-normal distribution of the stays."""
+    if len(stays) < 6:
+        return 10.0 * float(stays.max(initial=1))
+    middle, high = quantiles(stays.astype(float), 0.5, 0.85)
+    return high * max((high / middle) ** (3.5 + 20 / len(stays)), 2 + 10 / len(stays))

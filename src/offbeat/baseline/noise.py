@@ -1,0 +1,137 @@
+"""A channel's noise: how much of it the last rows foretell, how large it is, and its limits."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from offbeat.baseline import tracker
+from offbeat.baseline.limits import clear_gap, separate_peaks, tail_limit
+from offbeat.baseline.robust import median, quantiles, running_median, sample, slow_level, spread
+from offbeat.baseline.tracker import HORIZONS, LIMITS, RATES
+from offbeat.parameters import Parameters
+from offbeat.series import Floats, Ints
+from offbeat.stored import Stored, require
+
+COVERAGE = 0.99
+"""The share of normal rows that the stated range holds."""
+_GAUSSIAN_RANGE = 2.576
+_OUTLYING = 4.5
+_NO_LIMIT = 1e30
+
+
+@dataclass(frozen=True, eq=False)
+class Noise(Stored, tag="baseline.noise"):
+    weights: Floats
+    """Of the exponential averages. They add up to 1."""
+    sigma: float
+    """The error of the forecast for the next row."""
+    growth: Floats
+    """That error for 1, 2, 4, ... rows ahead, as a multiple."""
+    usual_step: float
+    """The mean difference between consecutive errors, in sigmas."""
+    doubt: float
+    """How well the level is known, in sigmas."""
+    limits: Floats
+    range: tuple[float, float] = (-_GAUSSIAN_RANGE, _GAUSSIAN_RANGE)
+    """The normal range, in sigmas."""
+
+    def check(self) -> None:
+        shapes = self.weights.shape, self.growth.shape, self.limits.shape
+        require(shapes == ((len(RATES),), (HORIZONS,), (LIMITS,)) and len(self.range) == 2, "noise")
+        require(self.sigma > 0 and (self.limits > 0).all() and (self.growth >= 1).all(), "noise")
+
+    def settings(self, parameters: Parameters) -> np.ndarray:
+        """One record for `tracker.track`, with no modes and no limit on repeats."""
+        record = np.zeros(1, tracker.SETTINGS)
+        for name in ("weights", "growth", "limits", "sigma", "usual_step", "doubt"):
+            record[name] = getattr(self, name)
+        for name in ("least_noise", "recovery_evidence", "patience"):
+            record[name] = getattr(parameters, name)
+        record["noise_rate"], record["longest_repeat"] = 1 / parameters.noise_memory, np.inf
+        return record
+
+    def first_level(self, departures: Floats) -> float:
+        """Where to start following `departures`: the nearer to their first rows, the more they wander."""
+        share = 1 - 1 / self.growth[7] ** 2
+        return share * median(departures[:7]) + (1 - share) * median(departures[:512])
+
+
+def learn_forecast(departures: Floats, least: float) -> tuple[Noise, Ints, Floats]:
+    """The noise without its limits, the rows that are in no fault, and the error at each."""
+    odd = departures - slow_level(departures)
+    rows = np.flatnonzero(np.abs(odd) <= _OUTLYING * spread(odd, least) * (1 + 8 / len(odd)))
+    values = departures[rows]
+    averages = np.empty((len(RATES), len(values)))
+    averages[:, 0] = median(values[:7])
+    averages[-2:, 0] = median(values[:512])
+    tracker.smooth(values, averages)
+    picks = sample(np.arange(len(values), dtype=float)).astype(np.int64)
+    inputs, targets = averages[:-1, picks] - averages[-1, picks], (values - averages[-1])[picks]
+    weights = _weights(inputs, targets, least)
+    forecasts = weights @ averages
+    errors = values - forecasts
+    sigma = spread(errors, 1e-3 * least)
+    growth = np.ones(HORIZONS)
+    for k in range(1, HORIZONS if weights[-1] != 1 else 0):
+        if (ahead := 2**k - 1) < len(values) / 6:
+            early = picks[picks < len(values) - ahead][:1024]
+            wider = spread(values[early + ahead] - forecasts[early]) / max(sigma, least)
+        else:
+            wider = growth[k - 1] * min(growth[k - 1] / growth[max(k - 2, 0)], 1.5)
+        growth[k] = max(wider, growth[k - 1])
+    doubt = len(values) ** -0.5
+    return Noise(weights, sigma, growth, 1.13, doubt, np.full(LIMITS, _NO_LIMIT)), rows, errors
+
+
+def _weights(inputs: Floats, targets: Floats, least: float) -> Floats:
+    """No average, the best one or all of them, as the Bayesian information criterion prefers."""
+    count, weights = len(targets), np.zeros(len(inputs))
+    trust = np.ones(count)
+    for _ in range(2):
+        trusted = inputs * trust
+        gram, pull = trusted @ inputs.T, trusted @ targets
+        total = trust @ targets**2
+        floor = count * (0.3 * least) ** 2 + 1e-12 * total
+        gram[np.diag_indices_from(gram)] += 1e-6 * np.diag(gram) + floor / count + 1e-300
+        single = np.clip(pull / np.diag(gram), 0, 1)
+        best = int(np.argmax(2 * single * pull - single**2 * np.diag(gram)))
+        choices = [0 * pull, single * (np.arange(len(pull)) == best), np.linalg.solve(gram, pull)]
+        left = np.array([total - 2 * w @ pull + w @ gram @ w for w in choices])
+        penalties = np.log(count) * np.array([0, 1.2, len(pull) + 1])
+        weights = choices[int(np.argmin(count * np.log(np.abs(left) + floor) + penalties))]
+        errors = targets - weights @ inputs
+        trust = 1 / np.maximum((errors / (3 * spread(errors, least))) ** 2, 1)
+    return np.append(weights, 1 - weights.sum())
+
+
+def with_limits(
+    noise: Noise, departures: Floats, factors: Floats, least: Floats, parameters: Parameters, series: int
+) -> Noise:
+    """Follow `departures` with no limits, and see how far each statistic goes.
+
+    `factors` multiply the noise at each row, and `series` is how many are watched together.
+    """
+    rows = len(departures)
+    inputs, out = np.zeros((7, 1, rows)), np.empty((6, 1, rows))
+    inputs[tracker.VALUE], inputs[tracker.NOISE_FACTOR] = departures, factors
+    inputs[tracker.LEAST_NOISE] = least
+    states = tracker.as_records(tracker.fresh_states(1))
+    states["averages"] = noise.first_level(departures)
+    highs = np.zeros((LIMITS, -(-rows // tracker.PEAK_ROWS)))
+    tracker.track(inputs, noise.settings(parameters), states, out, highs)
+    sigmas = out[tracker.SIGMAS, 0]
+    peaks = [*separate_peaks(highs[:2], 1), *separate_peaks(highs[2:], parameters.sum_peaks_apart // tracker.PEAK_ROWS)]
+    limits = [tail_limit(own, rows, parameters, series) for own in peaks]
+    brief = (departures - running_median(departures, 2)) / out[tracker.WIDTH, 0]
+    limits[:2] = min(limits[0], clear_gap(brief, rows)), min(limits[1], clear_gap(-brief, rows))
+    limits[2:] = [parameters.sum_margin * limit for limit in limits[2:]]
+    usual = sigmas[(sigmas < limits[0]) & (-sigmas < limits[1])]
+    return replace(noise, limits=np.array(limits), range=normal_range(usual))
+
+
+def normal_range(sigmas: Floats) -> tuple[float, float]:
+    """The quantiles that hold COVERAGE, which lean on a Gaussian's while the rows are few."""
+    low, high = quantiles(sigmas, (1 - COVERAGE) / 2, (1 + COVERAGE) / 2) if len(sigmas) else (0, 0)
+    trust = len(sigmas) ** 2 / (len(sigmas) ** 2 + 300**2)
+    prior = (1 - trust) * _GAUSSIAN_RANGE * (1 + 2 / max(len(sigmas), 4))
+    return min(trust * low - prior, -0.1), max(trust * high + prior, 0.1)

@@ -1,0 +1,228 @@
+"""The baseline of one channel, by itself or as a function of a driver."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from offbeat.baseline import terms as columns
+from offbeat.baseline.calendar import learn_calendar
+from offbeat.baseline.drivers import learn_curve
+from offbeat.baseline.modes import (
+    LEVEL,
+    MOST_MODES,
+    NO_MODES,
+    SPREAD,
+    learn_modes,
+    place_in_modes,
+)
+from offbeat.baseline.noise import Noise, learn_forecast, with_limits
+from offbeat.baseline.repeats import Repeats, learn_repeats
+from offbeat.baseline.robust import median, quantiles, slow_level, spread
+from offbeat.baseline.scale import PLAIN, Scale, increases, learn_scale, restart_level
+from offbeat.baseline.seasons import learn_seasons, noise_by_phase
+from offbeat.baseline.terms import PHASE, Term, beyond
+from offbeat.baseline.trend import Regimes, find_regimes
+from offbeat.parameters import Parameters
+from offbeat.series import Floats, Ints
+from offbeat.stored import Stored, require
+from offbeat.timegrid.clock import Clock
+
+FEWEST_ROWS = 7
+
+
+@dataclass(frozen=True, eq=False)
+class SeriesModel(Stored, tag="baseline.series"):
+    """value = level + slope x (position - origin) + terms + noise, or else the nearest mode."""
+
+    channel: int
+    driver: int
+    """The channel that this one is a function of, or -1."""
+    scale: Scale
+    repeats: Repeats
+    periods: tuple[float, ...]
+    terms: tuple[Term, ...]
+    modes: Floats
+    transit: float
+    level: float
+    slope: float
+    origin: int
+    noise: Noise
+    known_levels: tuple[float, float]
+    """The lowest and highest lasting departure that would still be like the training rows."""
+    settled: int
+    """The position of the last lasting change in training."""
+
+    def check(self) -> None:
+        require(self.modes.shape[1:] == (3,) and len(self.modes) <= MOST_MODES, "set of modes")
+        require(self.channel >= 0 and len(self.known_levels) == 2, "channel")
+
+
+class Decomposition(NamedTuple):
+    """What is left of some rows by the seasons, split into lasting changes and noise."""
+
+    rows: Ints
+    """The rows that were used. The other arrays have one entry for each."""
+    time: Floats
+    regimes: Regimes
+    noise_levels: Floats
+    """Each row's lasting noise, as a multiple of the usual."""
+    noise_regimes: Regimes
+    rest: Floats
+    """What the regimes leave."""
+
+
+class Context(NamedTuple):
+    """What all channels of one source share in learning."""
+
+    positions: Ints
+    older: int
+    """So many of the first rows are a thinned sample of the past, good for the seasons only."""
+    periods: Sequence[float]
+    clock: Clock | None
+    parameters: Parameters
+    series: int
+
+
+def decompose(
+    left: Floats, rows: Ints, positions: Ints, factors: Floats, least: float, parameters: Parameters
+) -> Decomposition:
+    time = np.maximum.accumulate(positions - positions[0]).astype(float)
+    regimes = find_regimes(left, time, least, parameters.change_penalty, parameters.least_shift)
+    rest = left - regimes.at(time)
+    steps = np.abs(np.diff(rest, prepend=rest[1])) / factors
+    logs = np.log(steps + least + 0.2 * median(steps))
+    noise_regimes = Regimes(0.0, 0.0, [], False)
+    if len(left) >= 100:
+        noise_regimes = find_regimes(logs, time, 0.05, parameters.change_penalty, 0.7, bends=False)
+    edges = noise_regimes.edges(len(left))
+    sizes = np.array([spread(part, least) for part in np.split(steps, edges[1:-1])])
+    levels = np.repeat(sizes / sizes[np.argmax(np.diff(edges))], np.diff(edges))
+    return Decomposition(rows, time, regimes, levels, noise_regimes, rest)
+
+
+def learn_noise(
+    parts: Decomposition,
+    factors: Floats,
+    least: Floats,
+    context: Context,
+    period: float | None = None,
+) -> tuple[Noise, Term | None]:
+    """The noise of `parts`, and how it varies through a `period`, if one is given."""
+    floor = median(least)
+    factors = factors * parts.noise_levels
+    noise, calm, errors = learn_forecast(parts.rest / parts.noise_levels, floor)
+    errors = errors * (parts.noise_levels / factors)[calm]
+    term = None
+    if period:
+        positions = context.positions[parts.rows]
+        if term := noise_by_phase(errors, positions[calm], period, floor):
+            by_phase = term.at(positions, columns.NOISE)
+            errors, factors = errors / by_phase[calm], factors * by_phase
+    sigma = spread(errors, 1e-3 * floor)
+    steps = np.minimum(np.abs(np.diff(errors)), 3.4 * sigma)
+    noise = replace(noise, sigma=sigma, usual_step=max(float(steps.mean()) / sigma, 0.3))
+    return with_limits(noise, parts.rest, factors, least, context.parameters, context.series), term
+
+
+def in_modes(values: Floats, modes: Floats) -> tuple[Floats, Floats, np.ndarray]:
+    """Each row's departure from its mode in that mode's spreads, the spread, and if it is in one."""
+    nearest, between = place_in_modes(values, modes)
+    spreads = modes[nearest, SPREAD]
+    return (values - modes[nearest, LEVEL]) / spreads, spreads, ~between
+
+
+def learn_alone(
+    readings: Floats, channel: int, context: Context
+) -> tuple[SeriesModel, Decomposition] | None:
+    """None if the channel has too few readings."""
+    restart = restart_level(readings[context.older :])
+    judged = increases(readings, restart)
+    judged = np.where(np.arange(len(judged)) <= context.older, np.nan, judged) if restart else judged
+    rows = np.flatnonzero(np.isfinite(judged))
+    recent = rows[rows >= context.older]
+    if len(recent) < FEWEST_ROWS:
+        return None
+    repeats = learn_repeats(judged[recent], context.parameters.least_flatline)
+    if (moving := rows[~repeats.frozen(judged[rows])])[-FEWEST_ROWS:].min() >= context.older:
+        rows = moving if len(moving) >= FEWEST_ROWS else rows
+    older = int(np.searchsorted(rows, context.older))
+    judged, positions = judged[rows], context.positions[rows]
+    scale = learn_scale(judged[older:], restart, abs(median(readings[rows])))
+    values, least = scale.forward(judged), scale.least_noise * scale.slope(judged)
+    floor = median(least)
+    # The calendar comes before the long seasons, or month ends would pass for one.
+    week = 8 * 86_400 / context.clock.seconds if context.clock else np.inf
+    short = [period for period in context.periods if period < week]
+    terms, left, periods = learn_seasons(values, positions, short, floor)
+    period = min(periods, key=lambda rows: abs(np.log(rows / 100)), default=None)
+    if context.clock:
+        dates, left = learn_calendar(left, positions, context.clock, floor)
+        long = [period for period in context.periods if period >= week]
+        seasons, left, longer = learn_seasons(left, positions, long, floor)
+        terms, periods = terms + dates + seasons, periods + longer
+    rows, values, least, left = rows[older:], values[older:], least[older:], left[older:]
+    modes, transit = learn_modes(values, least)
+    if len(modes):
+        odd = np.abs(left - slow_level(left))
+        if terms and np.mean(odd > np.diff(modes[:, LEVEL]).min() / 4) < 0.02:
+            modes = NO_MODES  # The modes keep to a timetable, which says more.
+        else:
+            left, spreads, inside = in_modes(values, modes)
+            rows, left, least = rows[inside], left[inside], (least / spreads)[inside]
+            terms, periods, period = [], [], None
+    unfinished = (channel, -1, scale, repeats, tuple(periods), tuple(terms), modes, transit)
+    return _finished(unfinished, left, rows, np.ones(len(rows)), least, period, context)
+
+
+def learn_driven(
+    readings: Floats, alone: SeriesModel, driver: int, context: Context
+) -> tuple[SeriesModel, Decomposition] | None:
+    """`alone`'s channel as a function of `driver`. `readings` is rows x channels."""
+    target, cause = readings[:, alone.channel], readings[:, driver]
+    rows = np.flatnonzero(np.isfinite(target) & np.isfinite(cause))
+    rows = rows[rows >= context.older]
+    if len(rows) < 48:
+        return None
+    scale = alone.scale
+    if scale.kind != PLAIN:
+        scale = replace(scale, kind=PLAIN, unit=max(quantiles(target[rows], 0.9)[0], scale.unit))
+    low, high = quantiles(target[rows], 0.01, 0.99)
+    # No curve is exact, and a miss of a hundredth of the range is none that anyone would see.
+    scale = replace(scale, least_noise=max(scale.least_noise, high / 100 - low / 100))
+    values, least = scale.forward(target[rows]), scale.least_noise / scale.unit
+    curve = learn_curve(values, cause[rows], driver, least)
+    if curve is None:
+        return None
+    centre, below, above, factors = (curve.at(cause[rows], column) for column in range(4))
+    unfinished = (alone.channel, driver, scale, Repeats(), (), (curve,), NO_MODES, 0.0)
+    left = beyond(values - centre, below, above)
+    return _finished(unfinished, left, rows, factors, np.full(len(rows), least), None, context)
+
+
+def _finished(
+    unfinished: tuple[int, int, Scale, Repeats, tuple[float, ...], tuple[Term, ...], Floats, float],
+    left: Floats,
+    rows: Ints,
+    factors: Floats,
+    least: Floats,
+    period: float | None,
+    context: Context,
+) -> tuple[SeriesModel, Decomposition]:
+    """Add the trend and the noise. The line is that of the latest regime."""
+    positions = context.positions[rows]
+    parts = decompose(left, rows, positions, factors, median(least), context.parameters)
+    noise, by_phase = learn_noise(parts, factors, least, context, period)
+    regimes = parts.regimes
+    level, slope = regimes.line(len(regimes.changes), parts.time)
+    levels = slow_level(left - level - slope * parts.time)
+    margin = context.parameters.least_shift * spread(parts.rest, median(least))
+    margin += float(np.ptp(slow_level(parts.rest))) * noise.growth[-1] / noise.growth[5]
+    known = (-np.inf, np.inf) if slope else (levels.min() - margin, levels.max() + margin)
+    settled = positions[regimes.changes[-1].row if regimes.changes else 0]
+    noise = replace(noise, sigma=noise.sigma * min(float(parts.noise_levels[-1]), 1.0))
+    model = SeriesModel(
+        *unfinished, float(level), float(slope), int(positions[0]), noise, known, int(settled)
+    )
+    return replace(model, terms=(*model.terms, by_phase)) if by_phase else model, parts

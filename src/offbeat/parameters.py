@@ -1,0 +1,53 @@
+"""The constants that decide scores and events. A model stores its own copy."""
+
+import math
+from dataclasses import astuple, dataclass
+
+from offbeat.stored import Stored, require
+
+
+@dataclass(frozen=True)
+class Parameters(Stored, tag="parameters"):
+    """Each has its unit and its reason. A sigma is one standard deviation of a channel's noise."""
+
+    # Limits: how far a statistic must go to be an event.
+    gaussian_limit: float = 4.8
+    """Sigmas. Gaussian noise passes it about once in 600,000 rows, for each of ten statistics."""
+    tail_share: float = 0.003
+    """Share of rows. Peaks that come this often show how heavy the tail is; faults are rarer."""
+    tail_power: float = 2.0
+    """Exponent. A tail that is twice as wide as a Gaussian's at that share gets 4 times the limit."""
+    tail_reach: float = 3.5
+    """Factor. A limit is at most this many times the peak that showed the tail."""
+    tail_slack: float = 0.4
+    """Share. A tail shown by n peaks may be wider by this over the root of n through chance alone."""
+    sum_margin: float = 1.15
+    """Factor on the limits of the cumulative sums, which the least misfit of the model fills."""
+    sum_peaks_apart: int = 32
+    """Rows within which the peaks of a cumulative sum count as one."""
+    young_rows: float = 12.0
+    """Rows. Limits learned from n rows widen by this over n, much as Student's t does."""
+
+    # Lasting changes.
+    change_penalty: float = 24.0
+    """Twice the log-likelihood that a step or a bend must gain. A random walk seldom gives it."""
+    least_shift: float = 1.2
+    """Spreads of the normal regime. A smaller lasting change is hard to see on a chart."""
+    least_noise_ratio: float = 2.5
+    """Factor. Noise often doubles with the load, so it must grow by more to be an event."""
+
+    # Following a channel.
+    noise_memory: float = 128.0
+    """Rows over which the range follows the noise, so that a restless hour raises no flood."""
+    least_noise: float = 1.0
+    """Share of the learned noise below which the range never narrows."""
+    recovery_evidence: float = 7.0
+    """Log-likelihood for "back to normal" that ends a fault. One clear row gives it."""
+    patience: int = 256
+    """Rows after which a fault in a stream is the new normal."""
+    least_flatline: int = 8
+    """Rows. Fewer equal values come by chance from a coarse sensor."""
+
+
+    def check(self) -> None:
+        require(all(0 <= value < math.inf for value in astuple(self)), "parameter")
