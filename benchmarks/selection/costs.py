@@ -10,7 +10,8 @@ import numpy as np
 
 from offbeat.detectors.contract import Recording
 from offbeat.detectors.registry import resolve
-from offbeat.ensemble.ensemble import fit_ensemble
+from offbeat.ensemble.fitting import fit_ensemble
+from offbeat.ensemble.recording_scores import recording_scores
 from offbeat.io.read import read
 from offbeat.selection.trials.pool import DEFAULT_POOL, cost
 from offbeat.selection.trials.preparing import prepare
@@ -29,7 +30,7 @@ def main(names):
         ensemble, times = fit_ensemble(resolve(name), reference)[0], []
         for _ in range(4):
             began = time.process_time()
-            ensemble.look_back(recording)
+            recording_scores(ensemble, recording)
             times.append(time.process_time() - began)
         return min(times)
 

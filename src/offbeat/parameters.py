@@ -1,7 +1,8 @@
 """The constants that decide scores and events. A model stores its own copy."""
 
-import math
 from dataclasses import astuple, dataclass
+
+import numpy as np
 
 from offbeat.stored import Stored, require
 
@@ -23,6 +24,8 @@ class Parameters(Stored, tag="parameters"):
     """Share. A tail shown by n peaks may be wider by this over the root of n through chance alone."""
     sum_margin: float = 1.15
     """Factor on the limits of the cumulative sums, which the least misfit of the model fills."""
+    joint_margin: float = 1.5
+    """Factor on the limit of all channels together, whose chance moves are seldom independent."""
     sum_peaks_apart: int = 32
     """Rows within which the peaks of a cumulative sum count as one."""
     young_rows: float = 12.0
@@ -47,7 +50,38 @@ class Parameters(Stored, tag="parameters"):
     """Rows after which a fault in a stream is the new normal."""
     least_flatline: int = 8
     """Rows. Fewer equal values come by chance from a coarse sensor."""
+    least_gap: int = 3
+    """Steps that must be missed for an event. A row or two gets lost anywhere."""
 
+    # Shapes.
+    window_lengths: tuple[int, ...] = (16, 128, 512)
+    """Rows. One and two cycles are searched too. The lengths between these add nothing."""
+    search_weights: tuple[float, ...] = (0.8, 0.7, 1.0, 0.7)
+    """Of the searches by statistics, by statistics in training, by shape and by centred values."""
+    least_distance: float = 0.03
+    """Share of the usual distance between windows. Smaller differences mean nothing."""
+    shape_margin: float = 1.8
+    least_shape_limit: float = 8.0
+    cycle_margin: float = 1.5
+    """Factor on the threshold of the cycle detector, which is one of many that can speak."""
+
+    # Events.
+    threshold: float = 5.0
+    """The score of a statistic at its limit. It only sets the scale."""
+    event_gap: int = 8
+    """Rows. In a file, high scores this near to each other are one event."""
+    rows_to_close: int = 20
+    """Calm rows that close a stream's event, so that a fault that flaps is one."""
+
+    # Learning again in a stream.
+    refit_growth: float = 1.5
+    """Factor by which the remembered rows grow between refits, so that the cost stays linear."""
+    refit_laps: int = 2
+    """Once the memory is full, how many times it is replaced between refits."""
 
     def check(self) -> None:
-        require(all(0 <= value < math.inf for value in astuple(self)), "parameter")
+        numbers = np.hstack(astuple(self))
+        require(
+            ((numbers >= 0) & (numbers < 1e9)).all() and len(self.search_weights) == 4, "parameter"
+        )
+        require(min(self.window_lengths, default=3) >= 3 and self.patience > 0, "parameter")

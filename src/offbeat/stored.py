@@ -38,6 +38,10 @@ class Stored:
     def check(self) -> None:
         """Called after loading. Use `require` to refuse sizes that do not fit together."""
 
+    def upgraded(self) -> "Stored":
+        """Called after `check`. A part of an older format returns what takes its place."""
+        return self
+
 
 def require(condition: object, what: str) -> None:
     """Refuse a loaded object whose `what` makes no sense."""

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from offbeat.streaming.novelty import DISTANCE_ROWS, NEAREST_LAG, NoveltyDetector
 from scipy.stats import genpareto
 
 from offbeat.ensemble.calibration import calibrate
@@ -10,7 +11,6 @@ from offbeat.ensemble.threshold import MOST_PEAKS, Tail, choose_threshold, learn
 from offbeat.events.explain import EventContext, explain, number_pair
 from offbeat.events.stretches import find_stretches, long_runs
 from offbeat.streaming.adaptive_threshold import AdaptiveThreshold
-from offbeat.streaming.novelty import DISTANCE_ROWS, NEAREST_LAG, NoveltyDetector
 
 
 @pytest.fixture

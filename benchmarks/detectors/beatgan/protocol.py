@@ -10,9 +10,10 @@ import numpy as np
 import wfdb
 
 from benchmarks.public_data import DATA, RESULTS
-from offbeat.detectors.neural.beatgan.cutting import cutter_for
+from offbeat.detectors.beats.cutting import cutter_for
+from offbeat.detectors.beats.scorer import held_out_fifth
 from offbeat.detectors.neural.beatgan.detector import BeatGan, train_rebuilder
-from offbeat.detectors.neural.beatgan.reconstruction import Rebuilder, held_out_fifth
+from offbeat.detectors.neural.beatgan.reconstruction import Rebuilder
 from offbeat.metrics import auc_roc, best_f1
 
 NORMAL, ABNORMAL = "NLR", "AaJSVFejE/fQ"

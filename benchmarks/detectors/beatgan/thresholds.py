@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.detectors.beatgan import protocol
+from offbeat.detectors.beats.scorer import BeatScorer
 from offbeat.detectors.contract import Evidence, Fit, Recording, Reference, Segment
-from offbeat.detectors.neural.beatgan.beats import BeatScorer
 from offbeat.detectors.neural.beatgan.detector import BeatGan
 from offbeat.detectors.neural.beatgan.reconstruction import held_out_fifth
-from offbeat.ensemble.ensemble import fit_ensemble
+from offbeat.ensemble.fitting import fit_ensemble
 from offbeat.ensemble.policy import Policy
 from offbeat.ensemble.threshold import choose_threshold
 from offbeat.metrics import best_f1
@@ -52,7 +52,7 @@ def detect_level(normal, rule):
     scorer = BeatScorer(ROWS, cycles=None, cutter=protocol.CUTTER, rebuilder=None)
     fit = Fit(scorer, [Evidence(rows[:, 0], rows, None, segments)])
     reference = Reference([Recording(rows, np.arange(len(rows)))], Rhythm((ROWS,), (1.0,), ROWS))
-    ensemble, _ = fit_ensemble(Trained(fit), reference, Policy(rule=rule))
+    ensemble, *_ = fit_ensemble(Trained(fit), reference, Policy(rule=rule))
     calibration = ensemble.members[0].calibration
     return lambda sensitivity: (
         calibration.centre + calibration.unit * ensemble.threshold / sensitivity

@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 
 from benchmarks.detectors.beatgan import protocol
-from offbeat.detectors.neural.beatgan.cutting import unlike_most
+from offbeat.detectors.beats.cutting import unlike_most
 from offbeat.detectors.neural.beatgan.detector import BeatGan
 
 STEPS = 400

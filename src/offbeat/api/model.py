@@ -9,15 +9,15 @@ from typing import Any, cast
 
 import numpy as np
 
+from offbeat.api.choices import Direction, Rule
 from offbeat.api.matching import match_channels
 from offbeat.api.result import Result
 from offbeat.api.samples import parse_samples
-from offbeat.batch.events import conclude
-from offbeat.batch.scoring import score_runs
+from offbeat.batch.events import examine
 from offbeat.detectors.contract import Method, whole_setting
 from offbeat.detectors.registry import resolve
 from offbeat.ensemble.fitted_model import FittedModel, in_phase, with_policy
-from offbeat.ensemble.learning import FEWEST_ROWS, Plan, runs_of
+from offbeat.ensemble.learning import Plan, runs_of
 from offbeat.ensemble.policy import Policy
 from offbeat.errors import OffbeatError, UnsuitableError
 from offbeat.events.event import Event
@@ -38,26 +38,52 @@ _MOST_LEARNING_ROWS = 16384
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model(FittedModel, tag="model"):
-    """What is normal for one source. It never changes."""
+    """What is normal for one source, as `offbeat.fit` learned it. It never changes.
+
+    Attributes:
+        channels, method, periods, notes: What it learned from, with and about.
+        rows: How many rows it learned from.
+        threshold: The score that an event has to pass.
+
+    Example:
+        >>> import numpy as np, offbeat
+        >>> model = offbeat.fit(np.random.default_rng(0).normal(size=500))
+        >>> model.rows, model.channels
+        (500, ('value',))
+    """
 
     def detect(self, data: Any) -> Result:
-        """Find the events in new `data`, which takes the same forms as in `offbeat.detect`."""
+        """Find the events in new `data`, which takes the same forms as in `offbeat.detect`.
+
+        Example:
+            >>> import numpy as np, offbeat
+            >>> model = offbeat.fit(np.random.default_rng(0).normal(size=500))
+            >>> [event.first for event in model.detect([0.2, -1.1, 12.0, 0.4]).events]
+            [2]
+        """
         series, grid = lay_out(data, self.plan)
         runs = runs_of(grid)
         if self.plan.clock is None or series.times is None:
             runs = [in_phase(run.values, self) for run in runs]
-        found = score_runs(runs, self.scaling, self.ensemble)
-        notes = self.notes
-        if len(series) < self.ensemble.span:
-            notes += (f"Some detectors need {self.ensemble.span:,} rows, and so had no say.",)
-        return Result._of(conclude(series, grid, found, self.ensemble, self.plan, notes), data)
+        return Result._of(examine(series, grid, runs, self), data)
 
     def stream(self) -> Stream:
-        """A stream that continues where the training data ended."""
+        """A stream that continues where the training data ended.
+
+        Example:
+            >>> import numpy as np, offbeat
+            >>> offbeat.fit(np.random.default_rng(0).normal(size=500)).stream().counts["samples"]
+            0
+        """
         return stream_after(self)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write one file, atomically. `offbeat.load` reads it."""
+        """Write one file at `path`, atomically. `offbeat.load` reads it.
+
+        Example:
+            >>> import numpy as np, offbeat
+            >>> offbeat.fit(np.random.default_rng(0).normal(size=500)).save("noise.offbeat")
+        """
         save(self, path)
 
     def __repr__(self) -> str:
@@ -78,11 +104,24 @@ def lay_out(data: Any, plan: Plan) -> tuple[TimeSeries, Grid]:
 
 @dataclass(eq=False, repr=False)
 class Stream(Stored, tag="stream"):
-    """A causal watch on one source. Any chunking, saving and loading gives the same answers."""
+    """Scores one source's samples as they come. Any chunking and saving gives the same answers.
+
+    Attributes:
+        model: The model in use, or None while the stream learns its first.
+        counts: How many samples came, and how many were late, repeated, missing or invalid.
+        open_event: The event that is still open, or None.
+
+    Example:
+        >>> import numpy as np, offbeat
+        >>> stream = offbeat.fit(np.random.default_rng(0).normal(size=500)).stream()
+        >>> _ = stream.update(12.0)
+        >>> stream.open_event.kind
+        'spike'
+    """
 
     plan: Plan
     intake: SampleAligner
-    watch: StreamEngine | None = None
+    engine: StreamEngine | None = None
     early: RowBuffer | None = None
     """Before there is a model: each sample's time in microseconds, then its readings."""
     wanted: int = 0
@@ -99,12 +138,22 @@ class Stream(Stored, tag="stream"):
         seed: int = 0,
         *,
         sensitivity: float = 1.0,
-        direction: str = "both",
-        threshold: str = "pot",
+        direction: Direction = "both",
+        threshold: Rule = "pot",
         min_change: float | str = 0.0,
         ignore: str | Sequence[str] = (),
     ) -> Stream:
-        """A stream with no model. It learns one from its first `rows` samples."""
+        """A stream with no model. It learns one from its first `rows` samples.
+
+        `channels` are their names. The other arguments are those of `offbeat.detect`.
+
+        Example:
+            >>> import numpy as np, offbeat
+            >>> stream = offbeat.Stream.learning(["flow"], rows=100)
+            >>> _ = stream.update(np.random.default_rng(0).normal(size=100))
+            >>> stream.model.rows
+            100
+        """
         policy, names = (
             Policy(sensitivity, direction, threshold, min_change, ignore),
             tuple(channels),
@@ -114,7 +163,7 @@ class Stream(Stored, tag="stream"):
         policy.check()
         if not names:
             raise OffbeatError("A stream needs at least one channel. Give their names.")
-        rows = whole_setting("rows", rows, FEWEST_ROWS)
+        rows = whole_setting("rows", rows, plan.method.fewest_rows)
         early = RowBuffer(max(rows, _MOST_LEARNING_ROWS), np.zeros((0, 1 + len(names))))
         return cls(plan, SampleAligner(odd_steps=None), early=early, wanted=rows)
 
@@ -125,7 +174,7 @@ class Stream(Stored, tag="stream"):
     @property
     def model(self) -> Model | None:
         """The model in use. It is replaced whenever the stream learns."""
-        return cast(Model, self.watch.runner.model) if self.watch else None
+        return cast(Model, self.engine.scorer.model) if self.engine else None
 
     @property
     def counts(self) -> dict[str, int]:
@@ -134,25 +183,39 @@ class Stream(Stored, tag="stream"):
 
     @property
     def open_event(self) -> Event | None:
-        return self.watch.event() if self.watch else None
+        return self.engine.event() if self.engine else None
 
-    def update(self, values: Any, times: Any = None) -> Update:
-        """Take one row or many: numbers, a dict by channel name, a frame or a TimeSeries."""
+    def update(self, values: Any, times: Any = None, *, learn: bool = True) -> Update:
+        """Score the next samples.
+
+        Args:
+            values: One row or many: numbers, a dict by channel name, a frame or a TimeSeries.
+            times: A time for each row, unless `values` holds them.
+            learn: False keeps these samples out of all learning, as during maintenance.
+
+        Example:
+            >>> import numpy as np, offbeat
+            >>> stream = offbeat.fit(np.random.default_rng(0).normal(size=500)).stream()
+            >>> stream.update([0.3, -0.8, 12.0]).alarms.tolist()
+            [False, False, True]
+        """
         readings, stamps, invalid = parse_samples(values, times, self.plan)
         count, counts = len(readings), self.intake.counts
-        chunk = Chunk(counts["samples"], readings, stamps)
+        chunk = Chunk(counts["samples"], readings, stamps, learn)
         if chunk.incomplete:
             counts["missing"] += chunk.incomplete - invalid
             counts["invalid"] += invalid
         done = 0
-        while self.watch is None and done < count:
+        while self.engine is None and done < count and learn:
             done = self._gather(readings, chunk, done)
-        if self.watch and done < count:
+        if self.engine and done < count:
             later = stamps if stamps is None or not done else stamps[done:]
-            for rows in self.intake.admit(readings[done:], later, self.plan.clock):
+            for rows in self.intake.admit(
+                readings[done:] if done else readings, later, self.plan.clock
+            ):
                 if done:
                     rows.sources[rows.sources >= 0] += done
-                self.watch.take(rows, chunk)
+                self.engine.take(rows, chunk)
         counts["samples"] += count
         return chunk.update
 
@@ -185,7 +248,7 @@ class Stream(Stored, tag="stream"):
         self._follow(Model._learn(runs_of(grid), replace(self.plan, clock=grid.clock))[0])
 
     def _follow(self, model: Model) -> None:
-        self.plan, self.watch, self.early, self.notes = (
+        self.plan, self.engine, self.early, self.notes = (
             model.plan,
             StreamEngine.following(model),
             None,
@@ -194,7 +257,12 @@ class Stream(Stored, tag="stream"):
         self.intake.position = int(model.last_positions[-1])
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the stream with its model, atomically. `offbeat.load` reads it."""
+        """Write the stream with its model to `path`, atomically. `offbeat.load` reads it.
+
+        Example:
+            >>> import offbeat
+            >>> offbeat.Stream.learning(["flow"]).save("flow.state")
+        """
         save(self, path)
 
     def __repr__(self) -> str:
@@ -215,15 +283,21 @@ def adopt_model(stream: Stream, model: Model) -> Event | None:
             f"{len(model.channels)}. Start a new stream from the model."
         )
     closed = stream.open_event
-    if stream.watch:
+    if stream.engine:
         # The model's data may end before the stream's, so it warms up on the stream's own rows.
-        readings = stream.watch.memory.runs()[-1].values
+        readings = stream.engine.history.runs()[-1].values
         clock, latest = model.plan.clock, stream.intake.latest
         if clock and latest:
             positions = clock.slot(parse_time(latest)) + np.arange(1 - len(readings), 1)
         else:
             positions = in_phase(readings, model).positions
-        model = replace(model, last_readings=readings, last_positions=positions)
+        model = replace(
+            model,
+            last_readings=readings,
+            last_positions=positions,
+            older_readings=None,
+            older_positions=None,
+        )
     stream._follow(model)
     return closed
 
@@ -231,5 +305,5 @@ def adopt_model(stream: Stream, model: Model) -> Event | None:
 def change_policy(stream: Stream, **choices: Any) -> None:
     """Go on with another `sensitivity` or `direction`."""
     stream.plan = stream.plan.with_policy(**choices)
-    if stream.watch:
-        stream.watch.runner.model = with_policy(stream.watch.runner.model, **choices)
+    if stream.engine:
+        stream.engine.use(with_policy(stream.engine.scorer.model, **choices))

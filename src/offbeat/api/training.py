@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,15 +11,16 @@ import numpy as np
 from offbeat.api.matching import match_channels
 from offbeat.api.model import Model
 from offbeat.api.result import Result
-from offbeat.batch.events import conclude
-from offbeat.batch.scoring import score_runs
-from offbeat.detectors.contract import Method, whole_setting
+from offbeat.batch.events import examine
+from offbeat.batch.judging import judge
+from offbeat.detectors.contract import Method, Recording, whole_setting
 from offbeat.detectors.registry import resolve
-from offbeat.ensemble.learning import Plan, runs_of
+from offbeat.ensemble.learning import Plan, Training, joined, runs_of
 from offbeat.ensemble.policy import Policy
 from offbeat.errors import OffbeatError
 from offbeat.io.read import has_default_names, read
 from offbeat.series import TimeSeries
+from offbeat.streaming.online_scorer import OnlineScorer
 from offbeat.timegrid.grid import Grid, to_grid
 
 
@@ -35,9 +37,10 @@ def detect_within(
                 f"data, not {train}."
             )
         stop = int(np.partition(grid.rows, int(train) - 1)[int(train) - 1]) + 1
-    model, pieces = Model._learn(runs_of(grid, stop), _plan(series, grid, method, seed, policy))
-    found = score_runs(runs_of(grid), model.scaling, model.ensemble, pieces)
-    return Result(**vars(conclude(series, grid, found, model.ensemble, model.plan, model.notes)))
+    model, training = Model._learn(runs_of(grid, stop), _plan(series, grid, method, seed, policy))
+    return Result(
+        **vars(examine(series, grid, runs_of(grid), model, training, stop or len(grid.values)))
+    )
 
 
 def fit_model(train: Any, method: str | Method, seed: int, policy: Policy) -> Model:
@@ -51,7 +54,22 @@ def fit_model(train: Any, method: str | Method, seed: int, policy: Policy) -> Mo
     timed = plan.clock is not None and all(other.times is not None for other in others)
     if timed:
         runs.sort(key=lambda run: run.positions[-1])
-    return Model._learn(runs, plan, on_one_clock=timed or not others)[0]
+    model, training = Model._learn(runs, plan, on_one_clock=timed or not others)
+    if model.ensemble.baseline and policy.rule != "pot":
+        model = _with_plain_threshold(model, runs, training)
+    return model
+
+
+def _with_plain_threshold(model: Model, runs: list[Recording], training: Training) -> Model:
+    """The baseline has its own threshold. Any other rule needs the scores of the training rows."""
+    policy, breaks = model.plan.policy, np.cumsum([len(run.values) for run in runs])
+    in_file = (
+        judge(runs, breaks[:-1], model, training, int(breaks[-1])).threshold * policy.sensitivity
+    )
+    in_stream = policy.plain_level(OnlineScorer.after(model, None).score(*joined(runs)).scores)
+    return replace(
+        model, ensemble=replace(model.ensemble, threshold=in_file, plain_level=in_stream)
+    )
 
 
 def recordings_in(train: Any) -> list[Any]:

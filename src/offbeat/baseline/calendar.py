@@ -39,7 +39,10 @@ def learn_calendar(
     starts, lengths = run_lengths(clock.slot_times(positions) // DAY)
     if len(starts) < 40:
         return terms, left
-    keys, day_of_row = date_keys(positions[starts], clock), np.repeat(np.arange(len(starts)), lengths)
+    keys, day_of_row = (
+        date_keys(positions[starts], clock),
+        np.repeat(np.arange(len(starts)), lengths),
+    )
     unused = list(range(len(KEY_SIZES)))
     while unused:
         daily = np.add.reduceat(left, starts) / lengths

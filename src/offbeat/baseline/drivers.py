@@ -39,7 +39,8 @@ def _relations_among(readings: Floats) -> list[Relation]:
     low, centre, high = (column_quantile(readings[rows], share, 0.0) for share in (0.01, 0.5, 0.99))
     width = np.maximum(high - low, 1e-300)
     values, before = (
-        np.nan_to_num((np.clip(readings[at], low, high) - centre) / width) for at in (rows, rows - 1)
+        np.nan_to_num((np.clip(readings[at], low, high) - centre) / width)
+        for at in (rows, rows - 1)
     )
     sizes = np.abs(values).mean(axis=0)
     roughness = column_quantile(np.abs(values - before), 0.5) / np.maximum(sizes, 1e-9)
@@ -53,14 +54,18 @@ def _relations_among(readings: Floats) -> list[Relation]:
         bins = bins - bins.mean(axis=1, keepdims=True)
         own = bins[:, :, driver : driver + 1]
         slopes = (own * bins).sum(axis=1, keepdims=True) / ((own**2).sum(axis=1)[:, None] + 1e-12)
-        unexplained[driver] = _size(bins - slopes * own, (0, 1)) / np.maximum(_size(values, 0), 1e-9)
+        unexplained[driver] = _size(bins - slopes * own, (0, 1)) / np.maximum(
+            _size(values, 0), 1e-9
+        )
     unexplained[:, sizes <= 0.02] = 1
     np.fill_diagonal(unexplained, 1)
     relations: list[Relation] = []
     for pair in np.argsort(unexplained, axis=None)[: (unexplained < _MOST_UNEXPLAINED).sum()]:
         driver, target = divmod(int(pair), channels)
         # Where either tells the other, the smoother one is taken for the cause.
-        either = unexplained[target, driver] < min(3 * unexplained[driver, target], _MOST_UNEXPLAINED)
+        either = unexplained[target, driver] < min(
+            3 * unexplained[driver, target], _MOST_UNEXPLAINED
+        )
         if either and roughness[target] < roughness[driver]:
             continue
         taken = sum(relation.target == target for relation in relations)

@@ -11,7 +11,17 @@ SERIES = np.dtype(
     [(name, np.int64) for name in ("channel", "driver", "kind", "first_term", "end_term", "start")]
     + [
         (name, float)
-        for name in "origin unit least_noise never_negative restart level slope low high".split()
+        for name in [
+            "origin",
+            "unit",
+            "least_noise",
+            "never_negative",
+            "restart",
+            "level",
+            "slope",
+            "low",
+            "high",
+        ]
     ]
 )
 TERM = np.dtype(
@@ -22,6 +32,9 @@ SHIFT, POSSIBLE_SHIFT, DATE_KEYS = range(3)
 """The columns of a row's calendar: how far summer time has moved the rhythm, or may have."""
 RATIO, CAUSE, LEAD, SIGMAS, ATTRIBUTION, EXPECTED, LOWER, UPPER = range(8)
 """What is said of each row and channel. The first four are as in the tracker."""
+
+SCORE = 3
+JOINT_ROWS = 8
 
 
 @kernel
@@ -88,9 +101,23 @@ def look_up(
 
 @kernel
 def to_channels(
-    readings: Floats, all_series: np.ndarray, inputs: Floats, tracked: Floats, out: Floats
+    readings: Floats,
+    all_series: np.ndarray,
+    inputs: Floats,
+    tracked: Floats,
+    joint: Floats,
+    joint_centre: float,
+    joint_unit: float,
+    limit: float,
+    out: Floats,
+    overall: Floats,
 ) -> None:
-    """Fill `out`, which is 8 x rows x channels. Series without a driver come first."""
+    """Fill `out`, which is 8 x rows x channels, and `overall`, the first 3 fields and then
+    the score, x rows. `limit` is the score of a statistic at its limit.
+
+    Series without a driver come first. `joint` holds each channel's recent mean departure, and
+    moves on in place. Their joint size shows many channels that each move too little to tell.
+    """
     for row in range(len(readings)):
         for channel in range(readings.shape[1]):
             for field in range(len(out)):
@@ -119,7 +146,10 @@ def to_channels(
                 out[SIGMAS, row, channel] = tracked[tracker.SIGMAS, index, row]
             if not expects:
                 continue
-            forecast, width = tracked[tracker.FORECAST, index, row], tracked[tracker.WIDTH, index, row]
+            forecast, width = (
+                tracked[tracker.FORECAST, index, row],
+                tracked[tracker.WIDTH, index, row],
+            )
             reading, judged = readings[row, channel], inputs[tracker.READING, index, row]
             for field in (EXPECTED, LOWER, UPPER):
                 reach = series.low if field == LOWER else series.high if field == UPPER else 0.0
@@ -133,3 +163,19 @@ def to_channels(
                 if series.restart:
                     value = reading - judged + value if judged == judged else reading
                 out[field, row, channel] = value
+        ratio, loudest, squares = np.nan, 0, 0.0
+        for channel in range(readings.shape[1]):
+            own, sigmas = out[RATIO, row, channel], out[SIGMAS, row, channel]
+            if own == own and not own <= ratio:
+                ratio, loudest = own, channel
+            sigmas = min(max(sigmas, -2.0), 2.0) if sigmas == sigmas and own <= 1 else 0.0
+            joint[channel] += (sigmas - joint[channel]) / JOINT_ROWS
+            squares += joint[channel] ** 2
+        cause, lead = out[CAUSE, row, loudest], out[LEAD, row, loudest]
+        together = (np.sqrt(squares) - joint_centre) / joint_unit
+        if together > ratio:
+            ratio, cause, lead = together, tracker.TOGETHER, JOINT_ROWS // 2
+            for channel in range(readings.shape[1]):
+                out[ATTRIBUTION, row, channel] += together**2 * joint[channel] ** 2 / squares
+        overall[RATIO, row], overall[CAUSE, row], overall[LEAD, row] = ratio, cause, lead
+        overall[SCORE, row] = limit * (1 + np.log(ratio) if ratio > 1 else ratio)

@@ -8,6 +8,7 @@ import numpy as np
 
 from offbeat.baseline import calendar, lookup, tracker
 from offbeat.baseline.drivers import find_relations
+from offbeat.baseline.limits import separate_peaks, tail_limit
 from offbeat.baseline.robust import median, spread
 from offbeat.baseline.seasons import learn_seasons
 from offbeat.baseline.series_model import (
@@ -24,6 +25,8 @@ from offbeat.stored import Stored, require
 from offbeat.timegrid.clock import Clock
 
 _CHANNELS_ASKED = 4
+_FEWEST_TOGETHER = 4
+_CLEARLY_BETTER = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,9 +40,14 @@ class BaselineModel(Stored, tag="baseline.model"):
     """The zone whose summer time the rhythm follows, although the times do not show it."""
     summer: int = 0
     """1 if the seasons hold as they stand in that summer time, 0 if in winter."""
+    joint_centre: float = 0.0
+    joint_unit: float = np.inf
+    """The usual joint departure of all channels, and how far above it the limit lies."""
 
     def check(self) -> None:
-        require(0 < self.channels < 1 << 20 and self.zone in ("", *calendar.SUMMER_TIME_ZONES), "zone")
+        require(
+            0 < self.channels < 1 << 20 and self.zone in ("", *calendar.SUMMER_TIME_ZONES), "zone"
+        )
         for series in self.series:
             require(max(series.channel, series.driver) < self.channels, "channel")
             for term in series.terms:
@@ -133,9 +141,6 @@ class BaselineModel(Stored, tag="baseline.model"):
         return replace(self, zone=zone, summer=summer) if better else self
 
 
-_CLEARLY_BETTER = 0.05
-
-
 def departures_of(inputs: Floats) -> Floats:
     """From one series' inputs, how far each row lies from its range of usual values."""
     return beyond(inputs[tracker.VALUE] - inputs[tracker.CENTRE], *inputs[tracker.BELOW :][:2])
@@ -178,7 +183,30 @@ def learn_baseline(
     )
     learned += [found for found in driven if found]
     model = BaselineModel(channels, tuple(series for series, _ in learned), parameters, clock, zone)
+    if len(alone) >= _FEWEST_TOGETHER:
+        model = _with_joint_limit(model, [parts for _, parts in learned], len(readings))
     return model, [parts for _, parts in learned]
+
+
+def _with_joint_limit(
+    model: BaselineModel, learned: Sequence[Decomposition], rows: int
+) -> BaselineModel:
+    squares, averages = np.zeros(rows), np.zeros((len(tracker.RATES), rows))
+    for series, parts in zip(model.series, learned, strict=True):
+        if series.driver < 0:
+            sigmas = np.zeros(rows)
+            sigmas[parts.rows] = np.clip(parts.sigmas, -2, 2)
+            tracker.smooth(sigmas, averages)
+            squares += averages[tracker.RATES.index(1 / lookup.JOINT_ROWS)] ** 2
+    sizes = np.sqrt(squares[squares > 0])
+    if len(sizes) < 4 * lookup.JOINT_ROWS:
+        return model
+    centre = median(sizes)
+    # Independent Gaussian channels give this spread.
+    unit = spread(sizes - centre, (4 * lookup.JOINT_ROWS - 2) ** -0.5)
+    peaks = separate_peaks((sizes[None] - centre) / unit, 2 * lookup.JOINT_ROWS)[0]
+    limit = model.parameters.joint_margin * tail_limit(peaks, len(sizes), model.parameters)
+    return replace(model, joint_centre=centre, joint_unit=unit * limit)
 
 
 def _summer_time_zone(
@@ -188,7 +216,9 @@ def _summer_time_zone(
     hour = calendar.rows_in_an_hour(clock)
     if not clock or not hour or 24 * hour not in periods:
         return ""
-    shifts = {z: hour * calendar.summer_hours(positions, clock, z) for z in calendar.SUMMER_TIME_ZONES}
+    shifts = {
+        z: hour * calendar.summer_hours(positions, clock, z) for z in calendar.SUMMER_TIME_ZONES
+    }
     shifts = {zone: moves for zone, moves in shifts.items() if np.ptp(moves)}
     asked = [column for column in readings.T[:_CHANNELS_ASKED] if np.isfinite(column).sum() > 72]
     if not shifts or not asked:

@@ -105,9 +105,15 @@ def _weights(inputs: Floats, targets: Floats, least: float) -> Floats:
 
 
 def with_limits(
-    noise: Noise, departures: Floats, factors: Floats, least: Floats, parameters: Parameters, series: int
-) -> Noise:
-    """Follow `departures` with no limits, and see how far each statistic goes.
+    noise: Noise,
+    departures: Floats,
+    factors: Floats,
+    least: Floats,
+    parameters: Parameters,
+    series: int,
+) -> tuple[Noise, Floats]:
+    """Follow `departures` with no limits, and see how far each statistic goes. Also returns their
+    errors, in standard errors.
 
     `factors` multiply the noise at each row, and `series` is how many are watched together.
     """
@@ -120,13 +126,16 @@ def with_limits(
     highs = np.zeros((LIMITS, -(-rows // tracker.PEAK_ROWS)))
     tracker.track(inputs, noise.settings(parameters), states, out, highs)
     sigmas = out[tracker.SIGMAS, 0]
-    peaks = [*separate_peaks(highs[:2], 1), *separate_peaks(highs[2:], parameters.sum_peaks_apart // tracker.PEAK_ROWS)]
+    peaks = [
+        *separate_peaks(highs[:2], 1),
+        *separate_peaks(highs[2:], parameters.sum_peaks_apart // tracker.PEAK_ROWS),
+    ]
     limits = [tail_limit(own, rows, parameters, series) for own in peaks]
     brief = (departures - running_median(departures, 2)) / out[tracker.WIDTH, 0]
     limits[:2] = min(limits[0], clear_gap(brief, rows)), min(limits[1], clear_gap(-brief, rows))
     limits[2:] = [parameters.sum_margin * limit for limit in limits[2:]]
     usual = sigmas[(sigmas < limits[0]) & (-sigmas < limits[1])]
-    return replace(noise, limits=np.array(limits), range=normal_range(usual))
+    return replace(noise, limits=np.array(limits), range=normal_range(usual)), sigmas
 
 
 def normal_range(sigmas: Floats) -> tuple[float, float]:

@@ -23,7 +23,9 @@ class Repeats(Stored, tag="baseline.repeats"):
     def frozen(self, readings: Floats) -> Bools:
         """The rows in runs that are too long."""
         starts, lengths = run_lengths(readings)
-        return np.repeat((lengths >= self.longest) & ~np.isin(readings[starts], self.rests), lengths)
+        return np.repeat(
+            (lengths >= self.longest) & ~np.isin(readings[starts], self.rests), lengths
+        )
 
 
 def learn_repeats(readings: Floats, least: int) -> Repeats:
@@ -39,4 +41,6 @@ def learn_repeats(readings: Floats, least: int) -> Repeats:
     if len(moving) < _FEWEST_CHANGES:
         return Repeats()
     usual = moving[min(int(0.99 * len(moving)), len(moving) - 3)]
-    return Repeats(float(max(least, _MARGIN * usual if usual < 3 else 1.5 * _MARGIN * usual)), rests)
+    return Repeats(
+        float(max(least, _MARGIN * usual if usual < 3 else 1.5 * _MARGIN * usual)), rests
+    )

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -10,16 +11,19 @@ from offbeat.baseline import lookup, tracker
 from offbeat.baseline.model import BaselineModel, departures_of
 from offbeat.baseline.noise import normal_range
 from offbeat.baseline.robust import median, run_lengths, spread
+from offbeat.baseline.scale import increases
 from offbeat.baseline.series_model import (
     FEWEST_ROWS,
     Context,
     Decomposition,
     SeriesModel,
     decompose,
-    in_modes,
     learn_noise,
 )
+from offbeat.baseline.terms import PHASE
 from offbeat.baseline.trend import BLOCKS
+from offbeat.periodicity.profile import best_shift
+from offbeat.quantiles import column_quantile
 from offbeat.series import Floats, Ints
 
 _ROWS_TO_LEARN_NOISE = 256
@@ -41,6 +45,8 @@ class Review(NamedTuple):
     rows: Floats
     """The fields of `lookup.to_channels` x rows x channels. The ratios are within any lasting
     change, and so are the expected values."""
+    overall: Floats
+    """The ratio, cause and lead of all channels together, each for every row."""
     normal: Floats
     """The expected, lower and upper values as they would be without the lasting changes."""
     lasting: list[LastingChange]
@@ -71,16 +77,18 @@ def review(
         if parts is None:
             series, parts = _decomposed(series, own, context)
         refitted.append(series)
-        if parts is None:
-            continue
-        if len(series.modes):
+        if parts is None or len(series.modes):
             continue
         everywhere = np.maximum(np.searchsorted(parts.rows, np.arange(count), "right") - 1, 0)
         fitted = parts.regimes.at(parts.time)
         if learned:  # Then the regimes hold the model's own line too.
             own[tracker.CENTRE] -= series.level + series.slope * (positions - series.origin)
-        departures, changes = _lasting_shifts(series, parts, fitted, own, trusted, model, sensitivity)
-        noise_levels, noisier = _lasting_noise(series, model.series[index], parts, trusted, model, sensitivity)
+        departures, changes = _lasting_shifts(
+            series, parts, fitted, own, trusted, model, sensitivity
+        )
+        noise_levels, noisier = _lasting_noise(
+            series, model.series[index], parts, trusted, model, sensitivity
+        )
         lasting += [_on_grid(change, parts.rows, count) for change in changes + noisier]
         own[tracker.CENTRE] += np.interp(np.arange(count), parts.rows, fitted)
         scale = parts.noise_levels / (min(parts.noise_levels[-1], 1.0) if learned else 1.0)
@@ -95,18 +103,33 @@ def review(
     tracker.track(inputs, settings, states, tracked, tracker.NO_PEAKS)
     records = model.packed[0].copy()
     _look_both_ways(inputs, settings, states, tracked, records)
-    rows = np.empty((8, *readings.shape))
-    lookup.to_channels(readings, records, inputs, tracked, rows)
+
+    def to_channels() -> tuple[Floats, Floats]:
+        out, overall, joint = (
+            np.empty((8, *readings.shape)),
+            np.empty((4, count)),
+            np.zeros(model.channels),
+        )
+        limit = (
+            model.joint_centre,
+            model.joint_unit / sensitivity,
+            model.parameters.threshold / sensitivity,
+        )
+        lookup.to_channels(readings, records, inputs, tracked, joint, *limit, out, overall)
+        return out, overall
+
+    rows, overall = to_channels()
     normal = rows
     if lasting:
         tracked[tracker.FORECAST] -= offsets
         tracked[tracker.WIDTH] /= widenings
         for change in lasting:  # The relation that broke is the one to quote.
             broke = (records["channel"] == change.channel) & (records["driver"] != change.driver)
-            tracked[tracker.RATIO, broke & (records["driver"] >= 0), change.first : change.last + 1] = np.nan
-        normal = np.empty(rows.shape)
-        lookup.to_channels(readings, records, inputs, tracked, normal)
-    return Review(rows, normal[lookup.EXPECTED :], lasting)
+            tracked[
+                tracker.RATIO, broke & (records["driver"] >= 0), change.first : change.last + 1
+            ] = np.nan
+        normal = to_channels()[0]
+    return Review(rows, overall, normal[lookup.EXPECTED :], lasting)
 
 
 def _decomposed(
@@ -120,7 +143,9 @@ def _decomposed(
         return series, None
     left, factors = departures_of(inputs)[rows], inputs[tracker.NOISE_FACTOR, rows]
     least = inputs[tracker.LEAST_NOISE, rows]
-    parts = decompose(left, rows, context.positions[rows], factors, median(least), context.parameters)
+    parts = decompose(
+        left, rows, context.positions[rows], factors, median(least), context.parameters
+    )
     if len(rows) >= _ROWS_TO_LEARN_NOISE:
         series = replace(series, noise=learn_noise(parts, factors, least, context)[0])
     return series, parts
@@ -152,7 +177,7 @@ def _lasting_shifts(
         departures = fitted - level
     found: list[LastingChange] = []
     edges, largest = regimes.edges(count), 0.0
-    for start, stop in zip(edges, edges[1:], strict=False):
+    for start, stop in pairwise(edges):
         if start >= stop:
             continue
         ends = departures[[start, stop - 1]]
@@ -166,7 +191,11 @@ def _lasting_shifts(
             largest = size
             kind = "trend" if abs(ends[0]) < abs(ends[1] - ends[0]) else "level shift"
             kind = kind if series.driver < 0 else "broken relation"
-            found.append(LastingChange(start, stop - 1, series.channel, kind, size * sensitivity, series.driver))
+            found.append(
+                LastingChange(
+                    start, stop - 1, series.channel, kind, size * sensitivity, series.driver
+                )
+            )
     return departures, found
 
 
@@ -188,7 +217,14 @@ def _lasting_noise(
     ratios = np.log(levels) / np.log(model.parameters.least_noise_ratio) * sensitivity
     kind = "noise" if series.driver < 0 else "broken relation"
     found = [
-        LastingChange(start, start + rows - 1, series.channel, kind, ratios[start : start + rows].max(), series.driver)
+        LastingChange(
+            start,
+            start + rows - 1,
+            series.channel,
+            kind,
+            ratios[start : start + rows].max(),
+            series.driver,
+        )
         for start, rows in zip(*run_lengths(ratios > 1), strict=True)
         if ratios[start] > 1
     ]
@@ -222,3 +258,24 @@ def _look_both_ways(
         usual = sigmas[index, np.isfinite(sigmas[index]) & ~faulty[index]]
         if len(usual) >= _ROWS_TO_LEARN_NOISE:
             record["low"], record["high"] = normal_range(usual)
+
+
+def first_position(model: BaselineModel, readings: Floats) -> int:
+    """Where in the seasons rows with no clock seem to begin, just after the training rows."""
+    seasonal = [series for series in model.series if series.periods]
+    start = max((series.settled for series in model.series), default=0)
+    if not seasonal:
+        return start
+    lap = max(model.periods)
+    shifts = round(lap) if lap == round(lap) else int(min(8 * lap, lap + 4096))
+    readings = readings[: max(4096, 8 * round(lap))]
+    places = start + np.arange(shifts + len(readings))
+    values = [
+        series.scale.forward(increases(readings[:, series.channel], series.scale.restart))
+        for series in seasonal
+    ]
+    usual = [
+        sum(term.at(places) for term in series.terms if term.kind == PHASE) for series in seasonal
+    ]
+    centred = np.array(values).T - column_quantile(np.array(values).T, 0.5)
+    return start + best_shift(centred, np.array(usual).T)

@@ -6,12 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from offbeat.baseline.robust import group_medians, median, quantiles, running_median, slow_level, spread
+from offbeat.baseline.robust import (
+    group_medians,
+    median,
+    quantiles,
+    running_median,
+    slow_level,
+    spread,
+)
 from offbeat.baseline.terms import ABOVE, BELOW, PHASE, Term, beyond, table_of
 from offbeat.quantiles import column_quantile
 from offbeat.series import Floats, Ints
 
 FEWEST_CYCLES = 2.9
+_ENOUGH_CYCLES = 5
 _MOST_CELLS = 1 << 18
 _MOST_BINS = 1 << 14
 _OUTLYING = 5.0
@@ -24,16 +32,23 @@ class Season(NamedTuple):
 
 
 def learn_seasons(
-    values: Floats, positions: Ints, periods: Sequence[float], least: float, jitter: bool = True
+    values: Floats,
+    positions: Ints,
+    periods: Sequence[float],
+    least: float,
+    older: int = 0,
+    jitter: bool = True,
 ) -> tuple[list[Term], Floats, list[float]]:
     """The seasons that hold, each sought in what the shorter ones left; what is left; their periods.
 
     No cycle vouches for itself in what is left, so it shows the errors that new rows will have.
+    The first `older` rows are a thinned sample of the past, used where the rest hold few cycles.
     """
     terms: list[Term] = []
     found, left = [], values
     for period in sorted(periods):
-        if season := _season(left, positions, period, least):
+        first = older if positions[-1] - positions[older] >= _ENOUGH_CYCLES * period else 0
+        if season := _season(left[first:], positions[first:], period, least):
             term = season.term
             if terms and len(term.table) == period and period % terms[-1].length == 0:
                 # One table for nested seasons, so that an edge of the day is an edge of the week.
@@ -41,7 +56,7 @@ def learn_seasons(
                 term = replace(term, table=table_of(term.table[:, 0] + inner))
             terms.append(term)
             found.append(period)
-            left = left - season.held_out
+            left = left - np.concatenate((season.term.at(positions[:first]), season.held_out))
     if terms and jitter:
         terms, left = _with_jitter(terms, left, positions, min(found), least)
     return terms, left, found
@@ -50,17 +65,17 @@ def learn_seasons(
 def _season(values: Floats, positions: Ints, period: float, least: float) -> Season | None:
     if np.ptp(positions) + 1 < FEWEST_CYCLES * period:
         return None
-    finer = 1 if period == round(period) else int(np.clip(len(values) / period / 12, 1, 4))
-    bins = min(round(period) * finer, int(len(values) / FEWEST_CYCLES), _MOST_BINS)
-    if bins < 2:
-        return None
-    places = positions % period * (bins / period) + 0.5
-    phases = places.astype(np.int64) % bins
     turns = np.floor((positions - positions[0] + 0.5) / period)
     cycles = np.concatenate(([0], np.cumsum(turns[1:] != turns[:-1])))
-    count = int(cycles[-1]) + 1
-    if count < 3 or count * bins > _MOST_CELLS + 5 * len(values):
+    count, rows = int(cycles[-1]) + 1, np.bincount(cycles)
+    if count < 3:
         return None
+    finer = 1 if period == round(period) else int(np.clip(len(values) / period / 12, 1, 4))
+    third = np.sort(rows)[-3]  # Each bin needs rows from three cycles.
+    bins = min(round(period) * finer if third >= 0.6 * period else third // 2, _MOST_BINS)
+    if bins < 2 or count * bins > _MOST_CELLS + 5 * len(values):
+        return None
+    phases = (positions % period * (bins / period) + 0.5).astype(np.int64) % bins
     cells = cycles * bins + phases
     sizes = np.bincount(cells, minlength=count * bins).reshape(count, bins)
     seen = sizes > 0
@@ -71,9 +86,9 @@ def _season(values: Floats, positions: Ints, period: float, least: float) -> Sea
 
     # Each cycle's own level is taken out, so that neither growth nor wander passes for a season.
     time = (positions - positions[0]).astype(float)
-    rows = sizes.sum(axis=1)
-    middles = np.bincount(cycles, time) / rows
-    whole = np.flatnonzero(rows >= 0.8 * np.median(rows))
+    middles, ends = np.bincount(cycles, time) / rows, np.cumsum(rows)
+    spans = time[ends - 1] - time[ends - rows] + 1
+    whole = np.flatnonzero(spans >= 0.8 * np.sort(spans)[-2])
     whole = whole[np.argsort(middles[whole])]
     profile = np.zeros(bins)
     for _ in range(2):
@@ -95,7 +110,9 @@ def _season(values: Floats, positions: Ints, period: float, least: float) -> Sea
     spectrum, errors = np.fft.rfft(profile), np.fft.rfft(odd, axis=1)
     typical = max(float(depth.mean()), 1.5)
     uncertainty = (np.abs(errors) ** 2).sum(axis=0) * (typical - 1) / typical
-    gains, sure = _shrinkage(np.abs(spectrum) ** 2, uncertainty, len(values) / period - 1)
+    gains, sure = _shrinkage(
+        np.abs(spectrum) ** 2, uncertainty, min(typical, np.ptp(positions) / period) - 1
+    )
     centre = np.fft.irfft(gains * spectrum, bins) + peaks
     evident = np.fft.irfft(sure * gains * spectrum, bins)
     if evident.std() < 0.2 * noise and not peaks.any():
@@ -120,7 +137,9 @@ def _without_peaks(profile: Floats, table: Floats, least: float) -> tuple[Floats
     sharp = np.abs(profile - around) > bar
     showing = (odd * np.sign(profile - around) > 0.6 * bar).sum(axis=0)
     chance = max(np.mean(np.abs(odd[:, ~sharp]) > 0.6 * bar), 0.01)
-    ways = np.minimum(known.sum(axis=0) * np.e / np.maximum(showing, 1), 1 + known.sum(axis=0) - showing)
+    ways = np.minimum(
+        known.sum(axis=0) * np.e / np.maximum(showing, 1), 1 + known.sum(axis=0) - showing
+    )
     sure = showing * np.log(chance * ways) < np.log(0.05 / len(profile))
     return np.where(sharp, around, profile), np.where(sharp & sure, profile - around, 0.0)
 

@@ -22,7 +22,7 @@ from offbeat.baseline.repeats import Repeats, learn_repeats
 from offbeat.baseline.robust import median, quantiles, slow_level, spread
 from offbeat.baseline.scale import PLAIN, Scale, increases, learn_scale, restart_level
 from offbeat.baseline.seasons import learn_seasons, noise_by_phase
-from offbeat.baseline.terms import PHASE, Term, beyond
+from offbeat.baseline.terms import Term, beyond
 from offbeat.baseline.trend import Regimes, find_regimes
 from offbeat.parameters import Parameters
 from offbeat.series import Floats, Ints
@@ -71,6 +71,8 @@ class Decomposition(NamedTuple):
     noise_regimes: Regimes
     rest: Floats
     """What the regimes leave."""
+    sigmas: Floats
+    """Each row's error in standard errors, which `learn_noise` fills in."""
 
 
 class Context(NamedTuple):
@@ -99,7 +101,7 @@ def decompose(
     edges = noise_regimes.edges(len(left))
     sizes = np.array([spread(part, least) for part in np.split(steps, edges[1:-1])])
     levels = np.repeat(sizes / sizes[np.argmax(np.diff(edges))], np.diff(edges))
-    return Decomposition(rows, time, regimes, levels, noise_regimes, rest)
+    return Decomposition(rows, time, regimes, levels, noise_regimes, rest, np.zeros(len(rest)))
 
 
 def learn_noise(
@@ -123,7 +125,10 @@ def learn_noise(
     sigma = spread(errors, 1e-3 * floor)
     steps = np.minimum(np.abs(np.diff(errors)), 3.4 * sigma)
     noise = replace(noise, sigma=sigma, usual_step=max(float(steps.mean()) / sigma, 0.3))
-    return with_limits(noise, parts.rest, factors, least, context.parameters, context.series), term
+    noise, parts.sigmas[:] = with_limits(
+        noise, parts.rest, factors, least, context.parameters, context.series
+    )
+    return noise, term
 
 
 def in_modes(values: Floats, modes: Floats) -> tuple[Floats, Floats, np.ndarray]:
@@ -139,7 +144,9 @@ def learn_alone(
     """None if the channel has too few readings."""
     restart = restart_level(readings[context.older :])
     judged = increases(readings, restart)
-    judged = np.where(np.arange(len(judged)) <= context.older, np.nan, judged) if restart else judged
+    judged = (
+        np.where(np.arange(len(judged)) <= context.older, np.nan, judged) if restart else judged
+    )
     rows = np.flatnonzero(np.isfinite(judged))
     recent = rows[rows >= context.older]
     if len(recent) < FEWEST_ROWS:
@@ -155,12 +162,12 @@ def learn_alone(
     # The calendar comes before the long seasons, or month ends would pass for one.
     week = 8 * 86_400 / context.clock.seconds if context.clock else np.inf
     short = [period for period in context.periods if period < week]
-    terms, left, periods = learn_seasons(values, positions, short, floor)
+    terms, left, periods = learn_seasons(values, positions, short, floor, older)
     period = min(periods, key=lambda rows: abs(np.log(rows / 100)), default=None)
     if context.clock:
         dates, left = learn_calendar(left, positions, context.clock, floor)
         long = [period for period in context.periods if period >= week]
-        seasons, left, longer = learn_seasons(left, positions, long, floor)
+        seasons, left, longer = learn_seasons(left, positions, long, floor, older)
         terms, periods = terms + dates + seasons, periods + longer
     rows, values, least, left = rows[older:], values[older:], least[older:], left[older:]
     modes, transit = learn_modes(values, least)

@@ -24,8 +24,8 @@ MOST_SHIFT, MOST_SQUARE = 5.0, 12.0
 """What one row may add to a sum, so that a lone outlier fills none."""
 NOISE_SLOPE, NOISE_SLACK = 0.42, 0.92
 """The log-likelihood of 2.5 times the noise is NOISE_SLOPE x sigmas^2 - NOISE_SLACK."""
-CAUSES = ("outlier", "shift", "noise", "flatline", "long stay", "relation")
-OUTLIER, SHIFT, NOISE, FLATLINE, LONG_STAY, RELATION = range(len(CAUSES))
+CAUSES = ("outlier", "shift", "noise", "flatline", "long stay", "relation", "channels together")
+OUTLIER, SHIFT, NOISE, FLATLINE, LONG_STAY, RELATION, TOGETHER = range(len(CAUSES))
 
 READING, VALUE, CENTRE, BELOW, ABOVE, NOISE_FACTOR, LEAST_NOISE = range(7)
 """The inputs. READING is in the data's units, and the others on the channel's scale."""
@@ -33,38 +33,30 @@ RATIO, CAUSE, LEAD, FORECAST, WIDTH, SIGMAS = range(6)
 """The outputs: the largest statistic as a share of its limit, which one, the rows since its fault
 began, the expected value, its standard error, and the departure in standard errors."""
 
-SETTINGS = np.dtype(
-    [
-        ("weights", float, len(RATES)),
-        ("growth", float, HORIZONS),
-        ("limits", float, LIMITS),
-        ("modes", float, (MOST_MODES, 3)),
-        ("rests", float, 2),
-        *(
-            (name, float)
-            for name in (
-                "sigma usual_step doubt mode_count transit longest_repeat "
-                "noise_rate least_noise recovery_evidence patience"
-            ).split()
-        ),
-    ]
+
+def _record(arrays: dict[str, int | tuple[int, int]], numbers: str) -> np.dtype:
+    fields = [(name, float, shape) for name, shape in arrays.items()]
+    return np.dtype([*fields, *((name, float) for name in numbers.split())])
+
+
+SETTINGS = _record(
+    {
+        "weights": len(RATES),
+        "growth": HORIZONS,
+        "limits": LIMITS,
+        "modes": (MOST_MODES, 3),
+        "rests": 2,
+    },
+    "sigma usual_step doubt mode_count transit longest_repeat "
+    "noise_rate least_noise recovery_evidence patience",
 )
-STATE = np.dtype(
-    [
-        ("averages", float, len(RATES)),
-        ("sums", float, SUMS),
-        ("sum_rows", float, SUMS),
-        *(
-            (name, float)
-            for name in (
-                "horizon last_step last_departure volatility "  # Following the channel.
-                "sign fault_rows fault_total fault_recent fault_ratio recovery "  # An open fault.
-                "former former_rows "  # The last shift that became normal.
-                "noise_sum noise_peak noise_rows noise_total "
-                "held repeats mode stay between"
-            ).split()
-        ),
-    ]
+STATE = _record(
+    {"averages": len(RATES), "sums": SUMS, "sum_rows": SUMS},
+    "horizon last_step last_departure volatility "  # Following the channel.
+    "sign fault_rows fault_total fault_recent fault_ratio recovery "  # An open fault.
+    "former former_rows "  # The last shift that became normal.
+    "noise_sum noise_peak noise_rows noise_total "
+    "held repeats mode stay between",
 )
 PEAK_ROWS = 4
 NO_PEAKS = np.empty((0, 0))
@@ -99,7 +91,9 @@ def smooth(values: Floats, averages: Floats) -> None:
 
 
 @kernel
-def track(inputs: Floats, settings: np.ndarray, states: np.ndarray, out: Floats, peaks: Floats) -> None:
+def track(
+    inputs: Floats, settings: np.ndarray, states: np.ndarray, out: Floats, peaks: Floats
+) -> None:
     """`inputs` is 7 x series x rows, and `out` 6 x series x rows. `states` move on in place.
 
     `peaks` is NO_PEAKS, or LIMITS x blocks: then it gets each statistic's highest value in every
@@ -133,6 +127,8 @@ def track(inputs: Floats, settings: np.ndarray, states: np.ndarray, out: Floats,
                 centre, unit = modes[mode, LEVEL], modes[mode, SPREAD]
                 if 0 < state.between <= known.transit and judged:
                     centre, judged = value, False
+                if cause == LONG_STAY:  # By now it should have moved on.
+                    centre, judged = modes[mode - 1 if mode else 1, LEVEL], False
 
             forecast = 0.0
             for k in range(len(RATES)):
@@ -184,7 +180,11 @@ def track(inputs: Floats, settings: np.ndarray, states: np.ndarray, out: Floats,
                     state.former = 0.0 if returned else moved
                     state.former_rows = _FORMER_PATIENCES * known.patience
                     forecast, departure = forecast + moved / unit, departure - moved
-                    sigmas, over, state.last_departure = departure / (noise * growth), True, departure
+                    sigmas, over, state.last_departure = (
+                        departure / (noise * growth),
+                        True,
+                        departure,
+                    )
                 if over:
                     state.sign = state.recovery = 0.0
             state.former_rows = max(state.former_rows - 1, 0.0)
@@ -251,7 +251,9 @@ def track(inputs: Floats, settings: np.ndarray, states: np.ndarray, out: Floats,
                 block, side = row // PEAK_ROWS, int(sigmas < 0)
                 peaks[side, block] = max(peaks[side, block], abs(sigmas))
                 for k in range(SUMS):
-                    peaks[2 + k, block] = max(peaks[2 + k, block], np.sqrt(4 * SLACKS[k // 2] * sums[k]))
+                    peaks[2 + k, block] = max(
+                        peaks[2 + k, block], np.sqrt(4 * SLACKS[k // 2] * sums[k])
+                    )
                 peaks[-1, block] = max(peaks[-1, block], np.sqrt(2 * state.noise_sum))
             if stuck:
                 here = 2 - 0.8 * known.longest_repeat / state.repeats

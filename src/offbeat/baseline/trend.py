@@ -133,7 +133,12 @@ class _Search:
 
 
 def find_regimes(
-    values: Floats, time: Floats, least: float, penalty: float, least_shift: float, bends: bool = True
+    values: Floats,
+    time: Floats,
+    least: float,
+    penalty: float,
+    least_shift: float,
+    bends: bool = True,
 ) -> Regimes:
     """Split `values`, which have no NaN, where they change by `least_shift` spreads or more."""
     blocks = min(len(values), BLOCKS)

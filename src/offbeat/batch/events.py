@@ -1,158 +1,126 @@
-"""Turn a survey of the grid into a Findings in the user's own rows and times."""
+"""From a grid and a model to findings in the user's own rows and times."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
+from offbeat.batch.baseline_events import LASTING_CHANGE
 from offbeat.batch.findings import Findings
-from offbeat.batch.scoring import BatchScores
-from offbeat.ensemble.ensemble import Ensemble
-from offbeat.ensemble.learning import Plan
-from offbeat.events.explain import CONTEXT_ROWS, EventContext, Explanation, explain
-from offbeat.events.stretches import find_stretches, sharpen
-from offbeat.periodicity.wording import describe_periods
-from offbeat.quantiles import column_quantile
-from offbeat.series import Bools, Floats, TimeSeries
+from offbeat.batch.judging import Judgement, judge
+from offbeat.batch.missing import missing_data
+from offbeat.batch.stretch import Stretch
+from offbeat.detectors.contract import Recording
+from offbeat.detectors.nearest_window.whole_file import SEARCHES
+from offbeat.ensemble.fitted_model import FittedModel
+from offbeat.ensemble.learning import Training
+from offbeat.events.event import Event
+from offbeat.events.explain import describe_moment, describe_rows, explain, explain_gap
+from offbeat.series import Ints, TimeSeries
 from offbeat.timegrid.grid import Grid
 
 
-def conclude(
+def examine(
     series: TimeSeries,
     grid: Grid,
-    found: BatchScores,
-    ensemble: Ensemble,
-    plan: Plan,
-    notes: tuple[str, ...],
+    runs: Sequence[Recording],
+    model: FittedModel,
+    training: Training | None = None,
+    trained: int = 0,
 ) -> Findings:
-    """Find, explain and place the events."""
-    threshold = ensemble.threshold / plan.policy.sensitivity
-    scores = found.scores
-    scores[np.isnan(scores) | np.isnan(grid.values).all(axis=1)] = 0.0
-    stretches = find_stretches(scores, threshold, ensemble.gap, grid.breaks)
-    flags = np.zeros(len(scores), bool)
-    for stretch in stretches:
-        flags[stretch] = True
-    _fill_expected(found.expected, grid.values, flags, ensemble.rhythm.window)
-    stretches = list(_sharpened(stretches, grid.values, found, ensemble, threshold))
-    in_order = len(grid.rows) == len(scores) and bool((np.diff(grid.rows) == 1).all())
-    order = None if in_order else np.argsort(grid.rows, kind="stable")
-    places = grid.rows if order is None else grid.rows[order]
-
-    flags[:] = False
-    events = []
-    for stretch, said in _explanations(stretches, series, grid, found, ensemble, plan):
-        first, last, peak = (stretch.start + row for row in (said.first, said.last, said.peak))
-        flags[first : last + 1] = True
-        low, high, at, past = np.searchsorted(places, (first, last + 1, peak, peak + 1))
-        rows = np.arange(low, high) if order is None else order[low:high]
-        at_peak = rows[at - low : past - low]
-        column = series.values[at_peak, series.channels.index(said.channels[0])]
-        times = None if series.times is None else series.times[rows]
-        chance = None if found.probability is None else found.probability[stretch]
-        events.append(
-            said.event(
-                int(rows.min()),
-                int(rows.max()),
-                int(at_peak[np.argmax(column == said.observed)]),
-                (None, None) if times is None else (times.min(), times.max()),
-                float(scores[stretch].max()),
-                None if chance is None else float(np.nan_to_num(chance).max()),
-            )
-        )
-    back = slice(None) if in_order else grid.rows
+    """Find, explain and place the events. The first `trained` grid rows were learned from."""
+    ensemble, policy = model.ensemble, model.plan.policy
+    judged = judge(runs, grid.breaks, model, training, trained)
+    placer = _EventPlacer(series, grid, model, judged)
+    placed = [placer.fault(stretch) for stretch in judged.stretches]
+    placed += [placer.gap(*gap) for gap in missing_data(grid, model, judged.threshold)]
+    events, flags = [], np.zeros(len(judged.scores), bool)
+    for rows, event in sorted(
+        filter(None, placed), key=lambda pair: (pair[0].start, -pair[0].stop)
+    ):
+        if policy.reports(event.kind, event.observed, event.expected):
+            events.append(event)
+            flags[rows] = True
+    closest = placer.fault(judged.closest) if judged.closest and not any(placed) else None
+    notes = model.notes
+    if len(series) < ensemble.span:
+        notes += (f"Some detectors need {ensemble.span:,} rows, and so had no say.",)
+    extra = (LASTING_CHANGE, "missing data", *(SEARCHES if ensemble.searches else ()))
+    back = slice(None) if placer.order is None else grid.rows
     return Findings(
         series,
-        scores[back],
-        threshold,
+        judged.scores[back],
+        judged.threshold,
         events,
-        found.expected[back],
-        plan.method.name,
-        tuple(dict.fromkeys(member.name for member in ensemble.members)),
-        describe_periods(ensemble.rhythm, plan.clock, plan.rate),
+        judged.expected[back],
+        model.plan.method.name,
+        tuple(dict.fromkeys((*ensemble.detectors, *(extra if ensemble.baseline else ())))),
+        model.periods,
         tuple(dict.fromkeys((*series.notes, *grid.notes, *notes))),
         flags[back],
-        None if found.probability is None else np.nan_to_num(found.probability[back]),
+        None if judged.probability is None else np.nan_to_num(judged.probability[back]),
+        judged.lower[back],
+        judged.upper[back],
+        closest[1] if closest and closest[1].score > 0 else None,
     )
 
 
-def _sharpened(
-    stretches: list[slice],
-    observed: Floats,
-    found: BatchScores,
-    ensemble: Ensemble,
-    threshold: float,
-) -> Iterator[slice]:
-    sample = slice(None, None, 1 + len(observed) // 20_000)
-    errors = np.abs(observed[sample] - found.expected[sample])
-    usual = np.maximum(column_quantile(errors, 0.6) / 0.84, column_quantile(errors, 0.9) / 4)
-    exact = len(ensemble.members) == 1 and (ensemble.span == 1 or found.by_cycle)
-    for stretch in stretches:
-        scores = found.scores[stretch]
-        if exact:
-            rows = stretch.start + np.flatnonzero(scores > threshold)
-            yield slice(int(rows[0]), int(rows[-1]) + 1)
-            continue
-        attribution = found.attribution[stretch].max(axis=0)
-        blamed = attribution >= 0.5 * attribution.max()
-        distances = np.abs(observed[stretch] - found.expected[stretch])[:, blamed]
-        # A lasting change inflates the usual error of the whole file, but not that just before it.
-        before = slice(max(stretch.start - 4 * CONTEXT_ROWS, 0), stretch.start)
-        lately = column_quantile(np.abs(observed[before] - found.expected[before]), 0.68)
-        noise = np.fmax(
-            np.fmin(usual, 2 * lately)[blamed], 1e-3 * np.fmax.reduce(distances, initial=1e-300)
+class _EventPlacer:
+    """Explains stretches of the grid, and gives each with its event in the input's rows."""
+
+    def __init__(
+        self, series: TimeSeries, grid: Grid, model: FittedModel, judged: Judgement
+    ) -> None:
+        self._series, self._grid, self._judged = series, grid, judged
+        self._units = {**model.plan.units, **series.units}
+        in_order = len(grid.rows) == len(grid.values) and bool((np.diff(grid.rows) == 1).all())
+        self.order = None if in_order else np.argsort(grid.rows, kind="stable")
+        self._places = grid.rows if self.order is None else grid.rows[self.order]
+
+    def _input_rows(self, first: int, stop: int) -> Ints:
+        low, high = np.searchsorted(self._places, (first, stop))
+        return np.arange(low, high) if self.order is None else self.order[low:high]
+
+    def _times(self, rows: Ints) -> tuple[Any, Any]:
+        times = self._series.times
+        return (None, None) if times is None else (times[rows[0]], times[rows[-1]])
+
+    def fault(self, stretch: Stretch) -> tuple[slice, Event] | None:
+        series, context, judged = self._series, stretch.context, self._judged
+        said = explain(context, series.channels, self._units)
+        if said is None:
+            return None
+        first, last, peak = (stretch.rows.start + row for row in (said.first, said.last, said.peak))
+        rows, at_peak = self._input_rows(first, last + 1), self._input_rows(peak, peak + 1)
+        times = self._times(rows)
+        if last == len(judged.scores) - 1:
+            since = describe_moment(times[0], int(rows[0]))
+            said = explain(context._replace(since=since), series.channels, self._units) or said
+        column = series.values[at_peak, series.channels.index(said.channels[0])]
+        chances = judged.probability
+        event = said.event(
+            int(rows.min()),
+            int(rows.max()),
+            int(at_peak[np.argmax(column == said.observed)]),
+            times,
+            stretch.score
+            if context.kind
+            else max(stretch.score, float(judged.scores[stretch.rows].max())),
+            None if chances is None else float(np.nan_to_num(chances[stretch.rows]).max()),
         )
-        departures = np.fmax.reduce(distances / noise, axis=1, initial=0.0)
-        sharp_votes = found.votes[ensemble.is_pointwise, stretch].astype(float)
-        singled_out = np.fmax.reduce(sharp_votes, axis=0, initial=0.0) > threshold
-        for part in sharpen(
-            scores, singled_out, departures, threshold, ensemble.span, ensemble.gap
-        ):
-            yield slice(stretch.start + part.start, stretch.start + part.stop)
+        return slice(first, last + 1), event
 
-
-def _explanations(
-    stretches: list[slice],
-    series: TimeSeries,
-    grid: Grid,
-    found: BatchScores,
-    ensemble: Ensemble,
-    plan: Plan,
-) -> Iterator[tuple[slice, Explanation]]:
-    remarks = sorted(found.remarks, key=lambda segment: segment.first + segment.last)
-    middles = np.array([(segment.first + segment.last) / 2 for segment in remarks])
-    taken = 0
-    for stretch in stretches:
-        lead = min(max(CONTEXT_ROWS, 2 * (stretch.stop - stretch.start)), stretch.start - taken)
-        rows = slice(stretch.start - lead, stretch.stop)
-        low, high = np.searchsorted(middles, (stretch.start - 1, stretch.stop + 1))
-        loudest = max(remarks[low:high], key=lambda segment: segment.score, default=None)
-        scene = EventContext(
-            grid.values[rows],
-            found.expected[rows],
-            lead,
-            found.attribution[stretch].sum(axis=0, dtype=float),
-            ensemble.scores_by_name(np.fmax.reduce(found.votes[:, stretch], axis=1)),
-            loudest.remark if loudest else "",
-        )
-        said = explain(scene, series.channels, {**plan.units, **series.units})
-        if said and plan.policy.reports(said.kind, said.observed, said.expected):
-            taken = stretch.start + said.last + 1
-            yield stretch, said
-
-
-def _fill_expected(expected: Floats, observed: Floats, flags: Bools, window: int) -> None:
-    """Where the method has no view, expect the level of the nearby rows that are in no event."""
-    block = int(np.clip(min(window, len(flags) // 8), 4, 64))
-    for channel in np.flatnonzero(np.isnan(expected).any(axis=0)):
-        calm = np.where(flags, np.nan, observed[:, channel])
-        calm = np.pad(calm, (0, -len(calm) % block), constant_values=np.nan)
-        levels = column_quantile(calm.reshape(-1, block).T, 0.5)
-        known = np.flatnonzero(np.isfinite(levels))
-        if len(known):
-            blank = np.flatnonzero(np.isnan(expected[:, channel]))
-            between = np.interp(blank, (known + 0.5) * block, levels[known])
-            # The rows after a long fault may not have recovered, so it is held to those before.
-            before = levels[
-                known[np.maximum(np.searchsorted(known, blank // block, "right") - 1, 0)]
-            ]
-            expected[blank, channel] = np.where(flags[blank], before, between)
+    def gap(
+        self, before: int, after: int, missed: int, channels: list[int], score: float
+    ) -> tuple[slice, Event]:
+        """Blank rows are the event. Absent ones are marked by the rows on either side."""
+        span = slice(before + 1, after)
+        if len(self._input_rows(span.start, span.stop)) < missed:
+            span = slice(before, after + 1)
+        rows, names = self._input_rows(span.start, span.stop), self._series.channels
+        times = self._times(rows)
+        since = describe_moment(times[0], int(rows[0])) if after == len(self._grid.values) else ""
+        expected = float(self._judged.expected[span.start, channels[0]])
+        lasted = describe_rows(missed, self._grid.clock)
+        said = explain_gap([names[c] for c in channels], len(names), lasted, since, expected)
+        return span, said.event(int(rows.min()), int(rows.max()), int(rows[0]), times, score, None)

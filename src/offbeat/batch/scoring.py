@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from offbeat.detectors.contract import Evidence, Recording, Scorer, Segment
-from offbeat.ensemble.block_scores import look_back
+from offbeat.ensemble.block_scores import score_block
 from offbeat.ensemble.ensemble import Ensemble
 from offbeat.ensemble.learning import Piece
 from offbeat.ensemble.scaling import Scaling
@@ -18,10 +18,10 @@ _BLOCK_VALUES = 1 << 18
 
 @dataclass
 class BatchScores:
-    """The verdict on each grid row."""
+    """What the members say of each grid row."""
 
     scores: Floats
-    votes: np.ndarray
+    by_member: np.ndarray
     """Members x rows, in half precision."""
     attribution: Singles
     expected: Floats
@@ -48,7 +48,6 @@ def score_runs(
     own: dict[int, list[Piece]] = {}
     for piece in pieces:
         own.setdefault(piece.run, []).append(piece)
-    new = sum(piece.rows.stop - piece.rows.start for piece in pieces) < total
     done = 0
     for index, run in enumerate(runs):
         values, baselines = scaling.apply_afresh(run.values)
@@ -62,24 +61,24 @@ def score_runs(
                 evidence_on(member.scorer, member_index, block, low, own.get(index, ()))
                 for member_index, member in enumerate(ensemble.members)
             ]
-            verdict = look_back(ensemble, evidence, new)
+            judged = score_block(ensemble, evidence)
             found.by_cycle = evidence[0].segments is not None
             kept, rows = slice(first - low, stop - low), slice(done + first, done + stop)
-            found.scores[rows] = verdict.scores[kept]
-            found.votes[:, rows] = np.clip(verdict.votes[:, kept], -6e4, 6e4)
-            found.attribution[rows] = np.minimum(verdict.attribution[kept], 1e30)
+            found.scores[rows] = judged.scores[kept]
+            found.by_member[:, rows] = np.clip(judged.by_member[:, kept], -6e4, 6e4)
+            found.attribution[rows] = np.minimum(judged.attribution[kept], 1e30)
             baseline = baselines[first:stop] if scaling.drifts else baselines
-            expected = verdict.expected[kept]
+            expected = judged.expected[kept]
             if scaling.drifts:
                 expected = np.where(np.isnan(expected) & (scaling.pull > 0), 0.0, expected)
             found.expected[rows] = scaling.restore(expected, baseline)
-            if verdict.probability is not None:
+            if judged.probability is not None:
                 if found.probability is None:
                     found.probability = np.zeros(total)
-                found.probability[rows] = verdict.probability[kept]
+                found.probability[rows] = judged.probability[kept]
             found.remarks += [
                 _moved(segment, done + low)
-                for segment in verdict.remarks
+                for segment in judged.remarks
                 if first <= segment.last + low < stop
             ]
         done += len(values)

@@ -1,8 +1,11 @@
 # What editors and type checkers see. At run time __init__.py imports each class on first use.
 from offbeat.detectors.auto import Auto as Auto
+from offbeat.detectors.auto import Baseline as Baseline
+from offbeat.detectors.beats.nearest import NearestBeat as NearestBeat
 from offbeat.detectors.lti.linear import LinearLti as LinearLti
 from offbeat.detectors.matrix_profile.detector import MatrixProfile as MatrixProfile
 from offbeat.detectors.nearest_window.detector import NearestWindow as NearestWindow
+from offbeat.detectors.nearest_window.statistics import WindowStatistics as WindowStatistics
 from offbeat.detectors.neural.beatgan.detector import BeatGan as BeatGan
 from offbeat.detectors.neural.beatgan.detector import BeatGanGru as BeatGanGru
 from offbeat.detectors.neural.lstm import Lstm as Lstm

@@ -1,67 +1,117 @@
-"""The default method: a panel of fast detectors, sized by the series' rhythm."""
+"""The default method, and the baseline that it stands on."""
 
 from contextlib import suppress
 from dataclasses import dataclass
 
-from offbeat.detectors.contract import Detector, Fit, Method, Reference
+import numpy as np
+
+from offbeat.baseline.model import learn_baseline
+from offbeat.detectors.contract import BaselineFit, Fit, Method, Reference
 from offbeat.detectors.nearest_window.detector import NearestWindow
-from offbeat.detectors.statistical.flatline import Flatline
-from offbeat.detectors.statistical.forecast import Forecast
-from offbeat.detectors.statistical.level import Level
-from offbeat.detectors.statistical.pca import Pca
-from offbeat.detectors.statistical.seasonal import Seasonal
 from offbeat.errors import UnsuitableError
 from offbeat.progress import advance
 
 _LONGEST_CYCLE = 600
+_MOST_BEAT_CHANNELS = 15
+_SHORTEST_SEASON = 4
+_STRONG_CYCLE = 0.5
+_FOLLOWED = 2.5
+"""A forecast whose error grows by more than this in 16 rows is following a cycle, not noise."""
+
+
+@dataclass(frozen=True)
+class Baseline(Method, tag="baseline"):
+    """Learns each channel's trend, seasons, calendar, modes, drivers and noise, and reports what
+    leaves them. It is `auto` without the searches for odd shapes, and so it is quicker.
+
+    Example:
+        >>> import numpy as np, offbeat
+        >>> values = np.random.default_rng(0).normal(size=1000)
+        >>> values[600:] += 2
+        >>> [event.kind for event in offbeat.detect(values, method="baseline").events]
+        ['level shift']
+    """
+
+    name = "baseline"
+    most_rows = 1 << 17
+    fewest_rows = 8
+
+    def fit_members(self, reference: Reference) -> list[tuple[str, Fit | BaselineFit]]:
+        return [(self.name, _fit_baseline(reference))]
 
 
 @dataclass(frozen=True)
 class Auto(Method, tag="auto"):
-    """Combines detectors that see different kinds of fault. It needs no PyTorch."""
+    """The baseline, with searches for shapes that it cannot see. It needs no PyTorch.
+
+    Example:
+        >>> import numpy as np, offbeat
+        >>> from offbeat.detectors import Auto
+        >>> values = np.sin(np.arange(2000) / 8) + np.random.default_rng(0).normal(0, 0.05, 2000)
+        >>> values[1500:1540] = 0.3
+        >>> [(event.first, event.kind) for event in offbeat.detect(values, method=Auto()).events]
+        [(1500, 'flatline')]
+    """
 
     name = "auto"
     most_rows = 1 << 17
+    fewest_rows = 8
 
-    def fit_members(self, reference: Reference) -> list[tuple[str, Fit]]:
-        parts = list(parts_for(reference).values())
-        members = []
-        for done, (detector, weight) in enumerate(parts):
-            advance("Learning", done, len(parts))
-            with suppress(UnsuitableError):  # Its window is too long for this data.
-                members.append((detector.name, detector.fit(reference)._replace(weight=weight)))
+    def fit_members(self, reference: Reference) -> list[tuple[str, Fit | BaselineFit]]:
+        advance("Learning", 0, 2)
+        baseline = _fit_baseline(reference)._replace(searches=True)
+        members: list[tuple[str, Fit | BaselineFit]] = [(Baseline.name, baseline)]
+        advance("Learning", 1, 2)
+        with suppress(UnsuitableError):  # There are too few cycles.
+            members += _cycle_members(reference, baseline)
         return members
 
 
-def parts_for(reference: Reference) -> dict[str, tuple[Detector, float]]:
-    """Each detector and its weight, by its job. The first supplies the expected values."""
-    rhythm, longest = reference.rhythm, max(3, reference.rows // 4)
-    cycle, short, long = (min(rows, longest) for rows in (rhythm.window, 64, 256))
-    parts: dict[str, tuple[Detector, float]] = {}
-    # A fractional period is never known well enough to keep the phase far beyond training.
-    whole = [period for period in rhythm.steady if period == round(period)]
-    if rhythm.periods and rhythm.periods[0] in whole:
-        parts["season"] = Seasonal(), 1.0
-        parts["seasonal mean"] = Seasonal(max(2, cycle // 8)), 1.0
-    # A longer window is searched less often, and so can afford more references.
-    if rhythm.periods and cycle <= _LONGEST_CYCLE:
-        references = min(max(cycle // 16, 2), 8) * 1024
-        parts["cycle"] = NearestWindow(cycle, "shape", 1, references=references), 2.0
-    parts |= {
-        "range": (Level(1), 1.0),
-        "next row": (Forecast(), 1.0),
-        "calm": (Forecast(min(max(cycle, 32), 128, longest), calm=True), 1.0),
-        "stuck": (Flatline(), 1.0),
-        "relations": (Pca(), 1.4),
-        "long window": (NearestWindow(long, references=4096), 1.4),
-        "centred window": (NearestWindow(short, "centred", relative=True), 1.0),
-        "rare shape": (NearestWindow(short, "shape", relative=True), 1.4),
-    }
-    if "cycle" not in parts:
-        window = min(cycle, _LONGEST_CYCLE) if rhythm.periods else short
-        parts["shape"] = NearestWindow(window, "shape", 1, references=4096), 1.4
-    if reference.channels > 1:
-        # For one channel, `relations` joins consecutive rows, and so covers these two.
-        parts["mean"] = Level(min(24, longest)), 1.4
-        parts["noise"] = Forecast(min(16, longest)), 1.0
-    return parts
+def _fit_baseline(reference: Reference) -> BaselineFit:
+    readings, positions, older = reference.readings or (
+        reference.values,
+        np.concatenate([recording.positions for recording in reference.recordings]),
+        0,
+    )
+    periods = _seasons_to_try(reference)
+    learned = learn_baseline(
+        readings, positions, periods, reference.clock, reference.parameters, older
+    )
+    return BaselineFit(*learned)
+
+
+def _seasons_to_try(reference: Reference) -> list[float]:
+    """The steady periods, and those of the clock. Without a clock, the main one may be a day."""
+    rhythm = reference.rhythm
+    hints = reference.clock.hints() if reference.clock else ()
+    if not hints and rhythm.steady and rhythm.periods[0] in rhythm.steady:
+        hints = (7 * rhythm.periods[0],)
+    hints = tuple(hint for hint in hints if hint >= _SHORTEST_SEASON)
+    own = (p for p in rhythm.steady if all(abs(p / hint - 1) > 0.02 for hint in hints))
+    # A beat that nearly divides the hour does divide it.
+    whole = (
+        round(p) if hints and hints[0] % round(p) == 0 and abs(p - round(p)) < 0.01 else p
+        for p in own
+    )
+    return sorted({*map(float, whole), *hints})
+
+
+def _cycle_members(reference: Reference, baseline: BaselineFit) -> list[tuple[str, Fit]]:
+    """A detector for cycles that keep no steady time, which no season can hold."""
+    alone = [series for series in baseline.model.series if series.driver < 0]
+    rhythm = reference.rhythm
+    followed = sum(series.noise.growth[4] > _FOLLOWED for series in alone)
+    if not rhythm.periods or 2 * followed <= len(alone) or rhythm.window > _LONGEST_CYCLE:
+        return []
+    if reference.channels <= _MOST_BEAT_CHANNELS:
+        from offbeat.periodicity.cycles.find import find_beats
+
+        if beats := find_beats([recording.values for recording in reference.recordings]):
+            from offbeat.detectors.beats.nearest import NearestBeat
+
+            with suppress(UnsuitableError):
+                return [(NearestBeat.name, NearestBeat().fit_cycles(reference, beats))]
+    if rhythm.strengths[0] < _STRONG_CYCLE:
+        return []
+    detector = NearestWindow(rhythm.window, "shape", 1)
+    return [(detector.name, detector.fit(reference))]

@@ -7,16 +7,20 @@ and scaled to a spread of about 1, and NaN where a value is missing.
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 
+from offbeat.baseline.model import BaselineModel
+from offbeat.baseline.series_model import Decomposition
 from offbeat.errors import OffbeatError, UnsuitableError
+from offbeat.parameters import Parameters
 from offbeat.periodicity.periods import Rhythm
 from offbeat.series import Bools, Floats, Ints
 from offbeat.stored import Stored
+from offbeat.timegrid.clock import Clock
 
 State: TypeAlias = dict[str, Any]
 """What a scorer carries between chunks. It holds only what a `Stored` field may hold."""
@@ -47,6 +51,11 @@ class Reference:
     """For notes in the data's own units: a reading is its centre plus its spread times a value."""
     wandering: Bools | None = None
     """The channels that have no fixed level, and so are measured from one that follows them."""
+    readings: tuple[Floats, Ints, int] | None = None
+    """For the baseline: all rows in the data's own units, their positions, and how many of the
+    first are only a thinned sample of the more distant past."""
+    clock: Clock | None = None
+    parameters: Parameters = field(default_factory=Parameters)
 
     @property
     def rows(self) -> int:
@@ -164,6 +173,16 @@ class Fit(NamedTuple):
     """How loudly it speaks beside other detectors."""
 
 
+class BaselineFit(NamedTuple):
+    """The baseline, which judges readings in their own units and calibrates itself."""
+
+    model: BaselineModel
+    learned: Sequence[Decomposition]
+    searches: bool = False
+    """True if a file should also be searched for unusual windows."""
+    notes: Sequence[str] = ()
+
+
 class Method(Stored, ABC):
     """Anything that `method=` accepts. Subclasses are frozen dataclasses of settings."""
 
@@ -172,9 +191,10 @@ class Method(Stored, ABC):
     """False if fitting takes too long for a stream to do it again as it runs."""
     most_rows: ClassVar[int] = 1 << 20
     """From longer data the method learns on evenly spread pieces that add up to this."""
+    fewest_rows: ClassVar[int] = 32
 
     @abstractmethod
-    def fit_members(self, reference: Reference) -> list[tuple[str, Fit]]:
+    def fit_members(self, reference: Reference) -> Sequence[tuple[str, Fit | BaselineFit]]:
         """Fit the detectors that this method uses, and name each."""
 
 

@@ -23,12 +23,19 @@ class Entry(NamedTuple):
 
 BUILT_IN = (
     Entry("auto", ".auto:Auto", "Anything: combines the fast methods. The default"),
+    Entry("baseline", ".auto:Baseline", "Trend, seasons, modes and noise: auto without shapes"),
     Entry("select", "..selection.method:Select", "One method, chosen by trials on injected faults"),
     Entry(
         "nearest-window",
         ".nearest_window.detector:NearestWindow",
         "Stretches unlike any seen before",
     ),
+    Entry(
+        "window-statistics",
+        ".nearest_window.statistics:WindowStatistics",
+        "Stretches with an odd level, range or roughness",
+    ),
+    Entry("nearest-beat", ".beats.nearest:NearestBeat", "Heartbeats and other sharp cycles"),
     Entry(
         "forecast",
         ".statistical.forecast:Forecast",

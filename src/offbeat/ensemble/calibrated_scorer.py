@@ -13,8 +13,8 @@ from offbeat.stored import Stored, require
 
 
 @dataclass(frozen=True, eq=False)
-class CalibratedScorer(Stored, tag="member"):
-    """One detector of a panel."""
+class CalibratedScorer(Stored, tag="calibrated-scorer"):
+    """One detector of an ensemble."""
 
     name: str
     scorer: Scorer
@@ -24,10 +24,10 @@ class CalibratedScorer(Stored, tag="member"):
     def check(self) -> None:
         require(0 < self.scorer.span <= LONGEST_SPAN, "window")
 
-    def votes(self, evidence: Evidence) -> Floats:
+    def calibrated_scores(self, evidence: Evidence) -> Floats:
         """The calibrated score of each row."""
-        votes = self.calibration.apply(score_columns(self.scorer, evidence))
-        return votes[:, 0] if votes.shape[1] == 1 else np.fmax.reduce(votes, axis=1)
+        scores = self.calibration.apply(score_columns(self.scorer, evidence))
+        return scores[:, 0] if scores.shape[1] == 1 else np.fmax.reduce(scores, axis=1)
 
     def spread(self, scores: Floats, evidence: Evidence) -> Floats:
         """Spread `scores` of placed evidence over the rows that they describe."""
@@ -35,14 +35,14 @@ class CalibratedScorer(Stored, tag="member"):
 
     def attribution(self, evidence: Evidence) -> Floats:
         """Rows x channels. It grows fast with the score, so that bystanders get next to none."""
-        votes = np.fmax(self.calibration.apply(score_columns(self.scorer, evidence)) - 1, 0.0) ** 2
+        scores = np.fmax(self.calibration.apply(score_columns(self.scorer, evidence)) - 1, 0.0) ** 2
         if self.scorer.channelwise:
-            return votes
+            return scores
         shares = np.nan_to_num(evidence.shares)
         if self.scorer.blame_leaks:
             shares = (shares / np.maximum(shares.max(axis=1, keepdims=True), 1e-300)) ** 6
-            votes = np.minimum(votes, 4 * np.sqrt(votes))
-        return votes * shares / np.maximum(shares.sum(axis=1, keepdims=True), 1e-300)
+            scores = np.minimum(scores, 4 * np.sqrt(scores))
+        return scores * shares / np.maximum(shares.sum(axis=1, keepdims=True), 1e-300)
 
 
 def score_columns(scorer: Scorer, evidence: Evidence) -> Floats:

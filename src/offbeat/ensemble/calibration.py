@@ -9,8 +9,6 @@ from offbeat.series import Floats
 from offbeat.stored import Stored, require
 
 ORDINARY_PEAK = 2.5
-_LONG_FILE = 3000
-"""In fewer rows, one fault can well fill a tenth of them."""
 _MOST_ROWS = 1 << 16
 
 
@@ -24,14 +22,6 @@ class Calibration(Stored, tag="calibration"):
 
     def apply(self, scores: Floats) -> Floats:
         return (scores - self.centre) / self.unit
-
-    def widened(self, scores: Floats, block: int, weight: float) -> "Calibration":
-        """Allow for new `scores` that are mostly higher or noisier than those in training."""
-        centre = column_quantile(scores[:: 1 + len(scores) // _MOST_ROWS], 0.5)
-        unit = (column_quantile(_block_peaks(scores, block), 0.5) - centre) / ORDINARY_PEAK
-        if len(scores) >= _LONG_FILE:
-            unit = np.fmax(unit, _bulk(scores, centre))
-        return Calibration(np.fmax(self.centre, centre), np.fmax(self.unit, unit / weight))
 
 
 def _bulk(scores: Floats, centre: Floats) -> Floats:

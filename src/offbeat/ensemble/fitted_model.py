@@ -7,14 +7,18 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
+from offbeat.baseline.review import first_position
+from offbeat.baseline.wording import describe_baseline
 from offbeat.detectors.contract import Method, Recording
 from offbeat.ensemble.ensemble import Ensemble
-from offbeat.ensemble.learning import Piece, Plan, learn
+from offbeat.ensemble.learning import Plan, Training, joined, learn
 from offbeat.ensemble.scaling import Scaling
+from offbeat.events.gaps import gap_limits
 from offbeat.periodicity.wording import describe_periods
 from offbeat.series import Floats, Ints
 from offbeat.stored import Stored, require
 
+_OLDER_DENSITY, _OLDEST = 0.1, 256
 Fitted = TypeVar("Fitted", bound="FittedModel")
 
 
@@ -29,21 +33,52 @@ class FittedModel(Stored):
     last_positions: Ints
     """The end of the training data, from which a stream continues."""
 
+    older_readings: Floats | None = None
+    older_positions: Ints | None = None
+    """A thinned sample of the rows before those, for seasons that they are too few to show."""
+    gap_limits: Floats | None = None
+    """For each channel, the missed steps that make an event, if the method reports them."""
+
     @classmethod
     def _learn(
-        cls, runs: Sequence[Recording], plan: Plan, on_one_clock: bool = True
-    ) -> tuple[Self, list[Piece]]:
-        """Learn from `runs` of readings. The pieces hold the evidence on the training rows."""
-        scaling, ensemble, pieces = learn(runs, plan, on_one_clock)
-        kept = slice(-history_rows(ensemble, len(plan.channels)), None)
-        readings, positions = runs[-1].values[kept].copy(), runs[-1].positions[kept].copy()
-        rows = sum(len(run.values) for run in runs)
-        return cls(plan, scaling, ensemble, rows, readings, positions), pieces
+        cls,
+        runs: Sequence[Recording],
+        plan: Plan,
+        on_one_clock: bool = True,
+        older: Recording | None = None,
+    ) -> tuple[Self, Training]:
+        """Learn from `runs` of readings, and from a thinned sample of `older` ones."""
+        scaling, ensemble, training = learn(runs, plan, on_one_clock, older)
+        recent = joined(runs) if on_one_clock and ensemble.baseline else runs[-1]
+        kept = history_rows(ensemble, len(plan.channels))
+        last = (part[-kept:].copy() for part in recent)
+        model = cls(plan, scaling, ensemble, sum(len(run.values) for run in runs), *last)
+        if ensemble.baseline:
+            earlier = Recording(*(part[:-kept] for part in recent))
+            older = thinned(
+                joined([older, earlier]) if older else earlier, recent.positions[-1], kept
+            )
+            limits = gap_limits(*recent, plan.clock, plan.parameters)
+            model = replace(
+                model,
+                older_readings=older.values,
+                older_positions=older.positions,
+                gap_limits=limits,
+            )
+        return model, training
 
     def check(self) -> None:
         shape = (len(self.last_positions), len(self.channels))
         require(self.last_readings.shape == shape and shape[0] > 0, "history")
         require(len(self.scaling.centre) == shape[1], "number of channels")
+        require(
+            not self.ensemble.baseline or self.ensemble.baseline.channels == shape[1], "baseline"
+        )
+        require(self.gap_limits is None or self.gap_limits.shape == shape[1:], "gap")
+        if self.older_readings is not None:
+            require(
+                self.older_readings.shape == (np.size(self.older_positions), shape[1]), "history"
+            )
 
     @property
     def channels(self) -> tuple[str, ...]:
@@ -60,11 +95,15 @@ class FittedModel(Stored):
     @property
     def periods(self) -> tuple[str, ...]:
         """In words, the main one first."""
-        return describe_periods(self.ensemble.rhythm, self.plan.clock, self.plan.rate)
+        rhythm, baseline = self.ensemble.rhythm, self.ensemble.baseline
+        seasons = baseline.periods if baseline else ()
+        return describe_periods(rhythm.with_seasons(seasons), self.plan.clock, self.plan.rate)
 
     @property
     def notes(self) -> tuple[str, ...]:
         """What the model chose in learning."""
+        if baseline := self.ensemble.baseline:
+            return (*describe_baseline(baseline, self.channels), *self.ensemble.notes)
         pulls = dict(zip(self.channels, self.scaling.pull, strict=True))
         counting = ", ".join(name for name, pull in pulls.items() if pull == 1)
         drifting = ", ".join(name for name, pull in pulls.items() if 0 < pull < 1)
@@ -79,6 +118,10 @@ class FittedModel(Stored):
 
 def in_phase(readings: Floats, model: FittedModel) -> Recording:
     """Without a shared clock, only the values tell where in its cycle a run begins."""
+    if model.ensemble.baseline:
+        return Recording(
+            readings, first_position(model.ensemble.baseline, readings) + np.arange(len(readings))
+        )
     values, _ = model.scaling.apply_afresh(readings)
     starts = (member.scorer.first_position(values) for member in model.ensemble.members)
     first = next((start for start in starts if start is not None), 0)
@@ -94,3 +137,14 @@ def history_rows(ensemble: Ensemble, channels: int) -> int:
     """How many rows a stream keeps, to learn from again."""
     longest = max((ensemble.span, *ensemble.rhythm.periods))
     return int(max(min(8192, (1 << 17) // channels), 1024, min(4 * longest, 1 << 17)))
+
+
+def thinned(rows: Recording, now: int, kept: int) -> Recording:
+    """A sample that grows thinner with age, so that years take about as much room as `kept` rows.
+
+    A row's place in it follows from its position alone, so thinning it again loses nothing more.
+    """
+    draw = rows.positions * 0.6180339887498949 % 1
+    age = np.maximum(now - rows.positions, kept)
+    chosen = (draw * age < _OLDER_DENSITY * kept) & (age < _OLDEST * kept)
+    return Recording(rows.values[chosen], rows.positions[chosen])

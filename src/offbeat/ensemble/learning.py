@@ -1,24 +1,26 @@
-"""From runs of readings to a scaling and a fitted panel."""
+"""From runs of readings to a scaling and a fitted ensemble."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from offbeat.baseline.series_model import Decomposition
 from offbeat.detectors.contract import Evidence, Method, Recording, Reference
-from offbeat.ensemble.ensemble import Ensemble, fit_ensemble
+from offbeat.ensemble.ensemble import Ensemble
+from offbeat.ensemble.fitting import fit_ensemble
 from offbeat.ensemble.policy import Policy
 from offbeat.ensemble.scaling import Scaling, counters, learn_scaling
 from offbeat.errors import UnsuitableError
+from offbeat.parameters import Parameters
 from offbeat.periodicity.periods import Rhythm, find_rhythm
 from offbeat.series import Floats
 from offbeat.stored import Stored, require
 from offbeat.timegrid.clock import Clock
 from offbeat.timegrid.grid import Grid
 
-FEWEST_ROWS = 32
 _MOST_VALUES = 1 << 23
 _PIECES = 4
 
@@ -36,6 +38,7 @@ class Plan(Stored, tag="plan"):
     units: dict[str, str]
     clock: Clock | None = None
     rate: float | None = None
+    parameters: Parameters = field(default_factory=Parameters)
 
     def check(self) -> None:
         require(self.channels and self.seed >= 0, "plan")
@@ -52,6 +55,18 @@ class Piece(NamedTuple):
     run: int
     rows: slice
     evidence: Sequence[Evidence]
+
+
+class Training(NamedTuple):
+    """What learning found out about the training rows themselves."""
+
+    pieces: list[Piece]
+    learned: Sequence[Decomposition] | None
+    """The baseline's, if it learned from all the rows."""
+
+
+def joined(runs: Sequence[Recording]) -> Recording:
+    return runs[0] if len(runs) == 1 else Recording(*map(np.concatenate, zip(*runs, strict=True)))
 
 
 def runs_of(grid: Grid, stop: int | None = None) -> list[Recording]:
@@ -73,14 +88,17 @@ def rhythm_of(readings: Sequence[Floats], clock: Clock | None) -> Rhythm:
 
 
 def learn(
-    runs: Sequence[Recording], plan: Plan, on_one_clock: bool
-) -> tuple[Scaling, Ensemble, list[Piece]]:
-    """Learn from `runs` of readings. Only on one clock do positions tell the phase across runs."""
+    runs: Sequence[Recording], plan: Plan, on_one_clock: bool, older: Recording | None = None
+) -> tuple[Scaling, Ensemble, Training]:
+    """Learn from `runs` of readings. Only on one clock do positions tell the phase across runs.
+
+    `older` is a thinned sample of the rows before them.
+    """
     observed = sum(int(np.isfinite(run.values).any(axis=1).sum()) for run in runs)
-    if observed < FEWEST_ROWS:
+    if observed < plan.method.fewest_rows:
         raise UnsuitableError(
             f"Too little data to learn from: {observed} rows have a value, and at least "
-            f"{FEWEST_ROWS} are needed. A few hundred, or three full cycles, work better."
+            f"{plan.method.fewest_rows} are needed. A few hundred, or three full cycles, work better."
         )
     readings = [run.values for run in runs]
     rhythm = rhythm_of(readings, plan.clock)
@@ -90,6 +108,12 @@ def learn(
     budget = min(plan.method.most_rows, _MOST_VALUES // len(plan.channels))
     chosen = _pieces([len(values) for values in readings], budget)
     scaled = {run: scaling.apply_afresh(readings[run])[0] for run, _ in chosen}
+    raw = [Recording(runs[run].values[rows], runs[run].positions[rows]) for run, rows in chosen]
+    if not on_one_clock:
+        raw = [
+            run._replace(positions=np.arange(len(run.values)) + k * budget)
+            for k, run in enumerate(raw)
+        ]
     reference = Reference(
         [Recording(scaled[run][rows].copy(), runs[run].positions[rows]) for run, rows in chosen],
         rhythm,
@@ -100,14 +124,18 @@ def learn(
         scaling.centre,
         scaling.spread,
         (scaling.pull > 0) & (scaling.pull < 1),
+        (*joined([older, *raw] if older else raw), len(older.values) if older else 0),
+        plan.clock if on_one_clock else None,
+        plan.parameters,
     )
     del scaled
-    ensemble, fits = fit_ensemble(plan.method, reference, plan.policy)
+    ensemble, fits, baseline = fit_ensemble(plan.method, reference, plan.policy)
     pieces = [
         Piece(run, rows, [fit.reviews[index] for fit in fits])
         for index, (run, rows) in enumerate(chosen)
     ]
-    return scaling, ensemble, pieces
+    whole = baseline and sum(map(len, readings)) <= budget
+    return scaling, ensemble, Training(pieces, baseline.learned if baseline and whole else None)
 
 
 def _pieces(lengths: list[int], budget: int) -> list[tuple[int, slice]]:

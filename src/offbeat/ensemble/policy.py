@@ -15,9 +15,7 @@ from offbeat.stored import Stored
 _DIRECTIONS = ("both", "up", "down")
 _RISK = 5e-5
 _QUANTILE_RISK = 0.005
-_LEAST_ALONE = 4.0
-_LEAST_TOGETHER = 4.8
-"""The loudest of many detectors is louder by chance than one alone."""
+_LEAST_THRESHOLD = 4.0
 
 
 @dataclass(frozen=True)
@@ -91,6 +89,6 @@ class Policy(Stored, tag="policy"):
         return max(choose_threshold(scores, self.rule, _QUANTILE_RISK), 1e-3)
 
 
-def tail_level(tail: Tail, alone: bool) -> float:
+def tail_level(tail: Tail) -> float:
     """The default threshold for calibrated scores. A short tail is unsure, so there is a least."""
-    return max(tail.level(_RISK), _LEAST_ALONE if alone else _LEAST_TOGETHER)
+    return max(tail.level(_RISK), _LEAST_THRESHOLD)

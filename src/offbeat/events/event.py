@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -23,7 +24,16 @@ KINDS = (
 
 @dataclass(frozen=True)
 class Event:
-    """When something was wrong, where, and how."""
+    """When something was wrong, where, and how.
+
+    Example:
+        >>> import numpy as np, offbeat
+        >>> values = np.random.default_rng(0).normal(size=1000)
+        >>> values[700] = 12
+        >>> (event,) = offbeat.detect(values).events
+        >>> event.first, event.last, event.kind, event.observed
+        (700, 700, 'spike', 12.0)
+    """
 
     first: int
     last: int
@@ -37,14 +47,15 @@ class Event:
     """Up to five, the most involved first."""
     observed: float
     expected: float
-    """Both for the first channel at row `peak`, in the data's own units."""
+    """Both for the first channel at row `peak`, in the data's own units. For missing data,
+    `observed` is NaN."""
     summary: str
     peak: int
     """The row that departs most from what was expected. In a level shift, a typical row."""
     shares: tuple[float, ...]
     """Each of `channels`' part in the event, from 0 to 1."""
     detectors: tuple[str, ...]
-    """The detectors that spoke, the loudest first."""
+    """What it was detected by, the highest score first."""
     probability: float | None = None
     """The method's own anomaly probability, if it has one."""
 
@@ -55,4 +66,6 @@ class Event:
             fields[name] = None if fields[name] is None else fields[name].isoformat()
         for name in ("channels", "shares", "detectors"):
             fields[name] = list(fields[name])
+        for name in ("observed", "expected"):
+            fields[name] = fields[name] if math.isfinite(fields[name]) else None
         return fields

@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from offbeat.events.event import Event
+from offbeat.phrases import counted
 from offbeat.quantiles import column_quantile
 from offbeat.series import Floats
+from offbeat.timegrid.clock import Clock
 
 CONTEXT_ROWS = 128
 _MOST_CHANNELS = 5
@@ -26,9 +28,13 @@ class EventContext(NamedTuple):
     """How many of the rows come before the event."""
     attribution: Floats
     """One for each channel."""
-    votes: dict[str, float]
+    detectors: dict[str, float]
     """Each detector's highest score."""
     remark: str = ""
+    kind: str = ""
+    """The kind, if the way that the event was found settles it, and its bounds too."""
+    since: str = ""
+    """When it began, in words, if it has not ended."""
 
 
 class Explanation(NamedTuple):
@@ -73,41 +79,69 @@ class Explanation(NamedTuple):
 
 
 def explain(
-    scene: EventContext, names: Sequence[str], units: Mapping[str, str]
+    context: EventContext, names: Sequence[str], units: Mapping[str, str]
 ) -> Explanation | None:
     """Describe the event, or return None if nothing was observed in it."""
-    seen = np.isfinite(scene.observed[scene.lead :]).any(axis=0)
+    seen = np.isfinite(context.observed[context.lead :]).any(axis=0)
     if not seen.any():
         return None
-    attribution = (np.nan_to_num(scene.attribution) + 1e-12) * seen
+    attribution = (np.nan_to_num(context.attribution) + 1e-12) * seen
     shares = attribution / attribution.sum()
     ranked = np.argsort(-shares.round(4), kind="stable")[:_MOST_CHANNELS]
     involved = [int(c) for c in ranked if c == ranked[0] or shares[c] >= _LEAST_SHARE]
-    loudest = sorted(scene.votes, key=lambda name: -round(scene.votes[name], 3))
-    spoke = [name for name in loudest if scene.votes[name] >= min(scene.votes[loudest[0]], 3.0)]
+    loudest = sorted(context.detectors, key=lambda name: -round(context.detectors[name], 3))
+    detected_by = [
+        name
+        for name in loudest
+        if context.detectors[name] >= min(context.detectors[loudest[0]], 3.0)
+    ]
 
-    observed, expected = scene.observed[:, involved[0]], scene.expected[:, involved[0]]
-    before = observed[: scene.lead] if np.isfinite(observed[: scene.lead]).any() else observed
+    observed, expected = context.observed[:, involved[0]], context.expected[:, involved[0]]
+    before = observed[: context.lead] if np.isfinite(observed[: context.lead]).any() else observed
     expected = np.where(np.isnan(expected), column_quantile(before[:, None], 0.5), expected)
-    kind, first, last, peak = _classify(observed, expected, scene.lead, spoke[0], len(names) > 1)
-    name = names[involved[0]]
-    summary = _summary(kind, name, units.get(name, ""), observed[peak], expected[peak])
+    if context.kind:
+        kind, first, last, peak = (
+            context.kind,
+            *_typical(observed, expected, context.lead, context.kind),
+        )
+    else:
+        kind, first, last, peak = _classify(
+            observed, expected, context.lead, detected_by, len(names) > 1
+        )
+    name, since = names[involved[0]], context.since if last - first >= _SHORTEST_FLATLINE else ""
+    summary = _summary(kind, name, units.get(name, ""), observed[peak], expected[peak], since)
     if others := [names[channel] for channel in involved[1:]]:
         summary += f"; also {', '.join(others)}"
-    if scene.remark:
-        summary += f"; {scene.remark}"
+    if context.remark:
+        summary += f"; {context.remark}"
     return Explanation(
-        first - scene.lead,
-        last - scene.lead,
-        peak - scene.lead,
+        first - context.lead,
+        last - context.lead,
+        peak - context.lead,
         kind,
         tuple(names[channel] for channel in involved),
         tuple(float(shares[channel]) for channel in involved),
         float(observed[peak]),
         float(expected[peak]),
         summary,
-        tuple(spoke),
+        tuple(detected_by),
     )
+
+
+def _typical(observed: Floats, expected: Floats, lead: int, kind: str) -> tuple[int, int, int]:
+    """The first and last row of an event of a known kind, and the row that stands for it."""
+    rows = lead + np.flatnonzero(np.isfinite(observed[lead:]))
+    residual = (observed - expected)[rows]
+    # A trend is told by where it has got to, noise by its reach, and a shift by a typical row.
+    among = np.arange(len(rows))[-max(len(rows) // 20, 1) if kind == "trend" else 0 :]
+    one_sided = (
+        kind != "noise" and abs(residual[among].mean()) > 0.5 * np.abs(residual[among]).mean()
+    )
+    order = np.argsort(
+        (residual if one_sided else np.abs(residual))[among].astype(np.float32), kind="stable"
+    )
+    peak = among[order[len(order) // 2 if one_sided else -1]]
+    return int(rows[0]), int(rows[-1]), int(rows[peak])
 
 
 def _roughness(values: Floats) -> float:
@@ -116,7 +150,7 @@ def _roughness(values: Floats) -> float:
 
 
 def _classify(
-    observed: Floats, expected: Floats, lead: int, loudest: str, related: bool
+    observed: Floats, expected: Floats, lead: int, detected_by: list[str], related: bool
 ) -> tuple[str, int, int, int]:
     """The kind, and the first, last and most telling row."""
     rows = lead + np.flatnonzero(np.isfinite(observed[lead:]))
@@ -130,10 +164,14 @@ def _classify(
     longest = int(np.argmax(np.where(changes[1:] > first, np.diff(changes), 0)))
     held, freed = int(changes[longest]), int(changes[longest + 1]) - 1
     stuck = freed - held + 1 >= max(_SHORTEST_FLATLINE, len(rows) / 3)
-    if stuck and (loudest == "flatline" or _roughness(observed[:held]) > 0):
+    if stuck and ("flatline" in detected_by or _roughness(observed[:held]) > 0):
         inside = (rows >= held) & (rows <= freed)
         return "flatline", held, freed, int(rows[inside][np.argmax(size[inside])])
 
+    if related and detected_by[0] == "relation":
+        return "broken relation", *_typical(observed, expected, lead, "broken relation")
+    if detected_by[0] == "long stay":
+        return "level shift", first, last, last
     calm = np.abs(observed - expected)[:lead]
     noise = float(column_quantile(calm[:, None], 0.5, empty=0.0)[0])
     large = rows[size >= 0.5 * size[top]]
@@ -142,7 +180,7 @@ def _classify(
         edges = [large[0], large[-1], *notable] if len(notable) <= 5 else [first, last]
         if max(edges) - min(edges) < _LONGEST_SPIKE:
             return ("spike" if residual[top] > 0 else "dip"), int(min(edges)), int(max(edges)), peak
-    if related and loudest == "pca":
+    if related and detected_by[0] == "pca":
         return "broken relation", first, last, peak
     if abs(residual.mean()) > 0.75 * size.mean():
         if len(rows) < _SHORTEST_FLATLINE:
@@ -169,15 +207,61 @@ def number_pair(observed: float, expected: float) -> tuple[str, str]:
     return f"{observed:z,.{max(decimals, 0)}f}", f"{expected:z,.{max(decimals, 0)}f}"
 
 
-def _summary(kind: str, name: str, unit: str, observed: float, expected: float) -> str:
+def _change(observed: float, expected: float) -> str:
+    """ "high" or "low", with the share where that says more than the two numbers do."""
+    way = "high" if observed > expected else "low"
+    share = abs(observed / expected - 1) if observed > 0 and expected > 0 else 0.0
+    return f"{share:.0%} {way}" if 0.05 <= share < 0.995 else way
+
+
+def _summary(kind: str, name: str, unit: str, observed: float, expected: float, since: str) -> str:
     seen, wanted = (f"{number} {unit}".strip() for number in number_pair(observed, expected))
-    what = {
-        "spike": f"spiked to {seen}",
-        "dip": f"dipped to {seen}",
-        "level shift": f"ran {'high' if observed > expected else 'low'}, at {seen}",
-        "flatline": f"stuck at {seen}",
-        "noise": f"turned noisy, reaching {seen}",
-        "broken relation": f"left the other channels, at {seen}",
-        "changed shape": f"changed shape, reaching {seen}",
+    change, way = _change(observed, expected), "up" if observed > expected else "down"
+    ended, lasting = {
+        "spike": (f"spiked to {seen}", ""),
+        "dip": (f"dipped to {seen}", ""),
+        "level shift": (f"ran {change}, at {seen}", f"has run {change} since {since}, at {seen}"),
+        "trend": (f"drifted {way} to {seen}", f"has drifted {way} since {since}, to {seen}"),
+        "flatline": (f"stuck at {seen}", f"has been stuck at {seen} since {since}"),
+        "noise": (
+            f"turned noisy, reaching {seen}",
+            f"has been noisy since {since}, reaching {seen}",
+        ),
+        "broken relation": (
+            f"left the other channels, at {seen}",
+            f"has not followed the other channels since {since}, at {seen}",
+        ),
+        "changed shape": (
+            f"changed shape, reaching {seen}",
+            f"has had another shape since {since}, reaching {seen}",
+        ),
     }[kind]
+    what = lasting if since and lasting else ended
     return f"{name} {what}" + (f" (expected {wanted})" if seen != wanted else "")
+
+
+def explain_gap(
+    channels: Sequence[str], all_channels: int, lasted: str, since: str, expected: float
+) -> Explanation:
+    """Missing data in `channels`, for as long as `lasted` says, or `since` a time if it goes on."""
+    shown = tuple(channels[:_MOST_CHANNELS])
+    more = f" and {len(channels) - len(shown):,} more" if len(channels) > len(shown) else ""
+    subject = (
+        "No data" if len(channels) == all_channels > 1 else f"No data from {', '.join(shown)}{more}"
+    )
+    summary = f"{subject} since {since}" if since else f"{subject} for {lasted}"
+    shares = (1 / len(channels),) * len(shown)
+    return Explanation(
+        0, 0, 0, "missing data", shown, shares, math.nan, expected, summary, ("missing data",)
+    )
+
+
+def describe_rows(rows: int, clock: Clock | None) -> str:
+    return clock.describe(rows) if clock else counted(rows, "row")
+
+
+def describe_moment(time: Any, row: int) -> str:
+    if time is None:
+        return f"row {row:,}"
+    pattern = " %H:%M:%S" if time.second else " %H:%M" if time.hour or time.minute else ""
+    return str(time.strftime(f"%Y-%m-%d{pattern}"))

@@ -12,13 +12,6 @@ _NOTABLE = 2.0
 _CLEAR = 4.0
 
 
-def long_runs(flags: Bools, least: int) -> Bools:
-    """`flags`, without the runs shorter than `least`."""
-    edges = np.flatnonzero(np.diff(flags, prepend=~flags[:1], append=~flags[-1:]))
-    lengths = np.diff(edges)
-    return flags & np.repeat(lengths >= least, lengths)
-
-
 def find_stretches(scores: Floats, threshold: float, gap: int, breaks: Ints) -> list[slice]:
     """Runs of high scores that pass `threshold` somewhere.
 
@@ -35,19 +28,31 @@ def find_stretches(scores: Floats, threshold: float, gap: int, breaks: Ints) -> 
     return list(map(slice, high[firsts[passing]].tolist(), (high[lasts[passing]] + 1).tolist()))
 
 
+def backdated(alarms: Bools, leads: Floats, gap: int, breaks: Ints) -> list[slice]:
+    """Runs of `alarms`, each taken back by its rows' `leads` to where the fault began."""
+    rows = np.flatnonzero(alarms)
+    if not len(rows):
+        return []
+    runs = np.searchsorted(breaks, rows, "right")
+    starts = np.maximum(rows - leads[rows].astype(np.int64), np.append(0, breaks)[runs])
+    starts = np.minimum.accumulate(starts[::-1])[::-1]
+    apart = (starts[1:] - rows[:-1] > gap + 1) | (np.diff(runs) > 0)
+    firsts, lasts = starts[np.append(True, apart)], rows[np.append(apart, True)]
+    return list(map(slice, firsts.tolist(), (lasts + 1).tolist()))
+
+
 def sharpen(
-    scores: Floats, singled_out: Bools, departures: Floats, threshold: float, span: int, gap: int
+    scores: Floats, departures: Floats, threshold: float, span: int, gap: int
 ) -> list[slice]:
     """Undo the blur of windows of up to `span` rows, within one stretch.
 
-    Rows in the shadow of a stronger one nearby are dropped, unless they were `singled_out` in their
-    own right. What is left splits at clear valleys. `departures` are the rows' distances from the
+    Rows in the shadow of a stronger one nearby are dropped, and what is left splits at clear
+    valleys. `departures` are the rows' distances from the
     expected values, in units of the usual one; where they stand out, they give the exact edges.
     """
-    singled_out = singled_out & (scores > threshold / 2 - _highest_nearby(-scores, gap))
-    lit = (scores >= _EDGE * _highest_nearby(scores, span)) | singled_out
+    lit = scores >= _EDGE * _highest_nearby(scores, span)
     # A strong event often leaves an after-effect that hovers about the threshold.
-    lit &= singled_out | (scores >= min(_AFTER_EFFECT * threshold, 0.8 * scores.max()))
+    lit &= scores >= min(_AFTER_EFFECT * threshold, 0.8 * scores.max())
     rows = np.flatnonzero(lit)
     cuts = []
     for at in np.flatnonzero(np.diff(rows) > gap):

@@ -1,7 +1,7 @@
 """The periods of a series, found from its values."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +34,14 @@ class Rhythm(Stored, tag="rhythm"):
 
     def check(self) -> None:
         require(all(1 <= period < 1e9 for period in self.periods + self.steady), "period")
+
+    def with_seasons(self, seasons: Sequence[float]) -> "Rhythm":
+        """With these steady periods too, in place of any that are about the same."""
+        periods = [
+            next((s for s in seasons if _same(s, period)), period) for period in self.periods
+        ]
+        periods += [season for season in seasons if season not in periods]
+        return replace(self, periods=tuple(periods), steady=(*self.steady, *seasons))
 
 
 class _Period(NamedTuple):

@@ -69,15 +69,20 @@ class Profile(Stored, tag="profile"):
         """The position at which `values`, whose own is unknown, fit the profile best."""
         lap = max(self.periods)
         shifts = round(lap) if lap == round(lap) else int(min(8 * lap, lap + 4096))
-        rows = np.nan_to_num(np.clip(values[: max(4096, 8 * round(lap))], -6, 6))
-        rows = rows - rows.mean(axis=0)
-        usual = self.at(np.arange(shifts + len(rows)))
-        size = 1 << len(usual).bit_length()
-        spectrum = np.fft.rfft(usual, size, axis=0) * np.fft.rfft(rows, size, axis=0).conj()
-        match = np.fft.irfft(spectrum.sum(axis=1), size)[:shifts]
-        sums, squares = (np.cumsum(np.pad(usual**k, ((1, 0), (0, 0))), axis=0) for k in (1, 2))
-        sums, squares = (part[len(rows) : -1] - part[:shifts] for part in (sums, squares))
-        return int(np.argmax(2 * match - (squares - sums**2 / len(rows)).sum(axis=1)))
+        values = values[: max(4096, 8 * round(lap))]
+        return best_shift(values, self.at(np.arange(shifts + len(values))))
+
+
+def best_shift(values: Floats, usual: Floats) -> int:
+    """The row of `usual` from which `values` fit it best. Both have a spread of about 1."""
+    rows = np.nan_to_num(np.clip(values, -6, 6))
+    rows, shifts = rows - rows.mean(axis=0), len(usual) - len(rows)
+    size = 1 << len(usual).bit_length()
+    spectrum = np.fft.rfft(usual, size, axis=0) * np.fft.rfft(rows, size, axis=0).conj()
+    match = np.fft.irfft(spectrum.sum(axis=1), size)[:shifts]
+    sums, squares = (np.cumsum(np.pad(usual**k, ((1, 0), (0, 0))), axis=0) for k in (1, 2))
+    sums, squares = (part[len(rows) : -1] - part[:shifts] for part in (sums, squares))
+    return int(np.argmax(2 * match - (squares - sums**2 / len(rows)).sum(axis=1)))
 
 
 def learn_profile(values: Floats, positions: Ints, periods: Sequence[float]) -> Profile:

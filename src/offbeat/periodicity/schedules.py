@@ -34,7 +34,7 @@ def spike_period(signal: Floats, hints: Sequence[float]) -> float | None:
         return None
     step = float(np.median(np.diff(rows)))
     step = next((hint for hint in hints if abs(hint - step) <= 1), step)
-    lags = (rows[:, None] - rows[None, :16] + 2) % step if len(rows) < 5000 else np.empty((0, 1))
+    lags = (rows[:5000, None] - rows[None, :16] + 2) % step
     on_time = int((lags <= 4).sum(axis=0).max())
     # A few faults may be evenly spaced by chance. A schedule keeps nearly all its dates.
     fewest = 3 if step in hints else _FEWEST_SPIKES

@@ -61,7 +61,7 @@ def load_file(path: str | os.PathLike[str]) -> Any:
 
 
 def _read(file: IO[bytes], size: int, source: str) -> Any:
-    import_module("offbeat.api.model")  # Its imports define every part that no method does.
+    import_module("offbeat.api.upgrades")  # Its imports define every part that no method does.
     if file.read(2) != b"PK":
         raise OffbeatError(f"{source} is not an Offbeat model file. Make one with offbeat fit.")
     try:

@@ -70,7 +70,7 @@ def decode(value: Any, array: Callable[[str], np.ndarray]) -> Any:
                 require(fits_field(kind, name, item), f"value for {tag}'s {name}")
             built = kind(**decoded)
             built.check()
-            return built
+            return built.upgraded()
     require(not isinstance(value, dict), "entry")
     return value
 

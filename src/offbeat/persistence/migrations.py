@@ -11,11 +11,50 @@ FORMAT_VERSION = 2
 Fields: TypeAlias = dict[str, Any]
 Migration: TypeAlias = Callable[[str, Fields], tuple[str, Fields]]
 
-_RENAMED_IN_2 = {("model", "panel"): "ensemble", ("incident", "blame"): "attribution"}
+_TAGS_IN_2 = {
+    "panel": "ensemble",
+    "member": "calibrated-scorer",
+    "tape": "row-buffer",
+    "intake": "sample-aligner",
+    "beatgan.beats": "nearest-beat.scorer",
+    "beatgan.cutter": "nearest-beat.cutter",
+}
+_FIELDS_IN_2 = {("model", "panel"): "ensemble", ("stream", "watch"): "engine"}
+_BUILT_IN_ENSEMBLES = ("auto", "select", "select.choice")
 
 
 def _to_version_2(tag: str, fields: Fields) -> tuple[str, Fields]:
-    return tag, {_RENAMED_IN_2.get((tag, name), name): value for name, value in fields.items()}
+    """Version 2 gave `auto` a baseline, and streams a new engine. See `api/upgrades.py`."""
+    if tag == "watch":
+        return "stream-engine.version-1", _first_engine(fields)
+    if tag == "model" and fields["plan"]["fields"]["method"]["type"] in _BUILT_IN_ENSEMBLES:
+        scorers = [m["fields"]["scorer"] for m in fields["panel"]["fields"]["members"]["tuple"]]
+        if len(scorers) > 1:
+            columns = (
+                s["fields"]["columns"] for s in scorers if s["type"] == "nearest-window.scorer"
+            )
+            kept = {name: value for name, value in fields.items() if name != "panel"}
+            return "model.version-1", kept | {"columns": next(columns, None)}
+    renamed = {_FIELDS_IN_2.get((tag, name), name): value for name, value in fields.items()}
+    return _TAGS_IN_2.get(tag, tag), renamed
+
+
+def _first_engine(fields: Fields) -> Fields:
+    event = None
+    if fields["incident"]:
+        old = fields["incident"]["fields"]
+        dropped = ("votes", "since_record", "settled")
+        pairs = [
+            ["attribution" if k == "blame" else k, v] for k, v in old.items() if k not in dropped
+        ]
+        event = {"dict": pairs}
+    return {
+        "model": fields["runner"]["fields"]["model"],
+        "tail": fields["gate"]["fields"]["tail"],
+        "history": fields["memory"]["fields"]["tape"],
+        "recent": fields["recent"],
+        "open": event,
+    }
 
 
 _MIGRATIONS: dict[int, Migration] = {2: _to_version_2}

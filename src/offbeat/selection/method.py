@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from offbeat.detectors.contract import Fit, Method, Reference, whole_setting
+from offbeat.detectors.contract import BaselineFit, Fit, Method, Reference, whole_setting
 from offbeat.detectors.setting_checks import choice_setting, flag_setting
 from offbeat.errors import OffbeatError
 from offbeat.io.read import read
@@ -46,7 +46,7 @@ class Select(Method, tag="select"):
     rounds: int = 8
     sight: bool = True
 
-    def fit_members(self, reference: Reference) -> list[tuple[str, Fit]]:
+    def fit_members(self, reference: Reference) -> Sequence[tuple[str, Fit | BaselineFit]]:
         return decide(self, reference).choice.fit_members(reference)
 
 

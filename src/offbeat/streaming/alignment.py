@@ -31,6 +31,8 @@ class Rows(NamedTuple):
     """Each row's place in the caller's chunk, or -1 where no sample came."""
     fresh: bool = False
     """True after a long gap."""
+    absent: int = 0
+    """The rows that the long gap took."""
 
     def part(self, rows: slice) -> Rows:
         return Rows(self.readings[rows], self.positions[rows], self.sources[rows])
@@ -49,7 +51,7 @@ def instant(time: pd.Timestamp) -> int:
 
 
 @dataclass(eq=False)
-class SampleAligner(Stored, tag="intake"):
+class SampleAligner(Stored, tag="sample-aligner"):
     position: int = -1
     """Of the last row."""
     latest: str = ""
@@ -77,7 +79,7 @@ class SampleAligner(Stored, tag="intake"):
             self.position, self.latest = int(positions[-1]), times[-1].isoformat()
             self.before_jump = ""
             return [Rows(readings, positions, np.arange(len(readings)))]
-        runs: list[tuple[list[int], list[int], bool]] = [([], [], False)]
+        runs: list[tuple[list[int], list[int], bool, int]] = [([], [], False, 0)]
         latest = parse_time(self.latest) if self.latest else None
         for source, time in enumerate(times):
             if time is None or time != time:
@@ -91,15 +93,15 @@ class SampleAligner(Stored, tag="intake"):
             latest, self.position = time, clock.slot(time) if clock else self.position + 1
             self.counts["missing"] += moves - 1
             if fresh:
-                runs.append(([], [], True))
+                runs.append(([], [], True, moves - 1))
             blanks = 0 if fresh else moves - 1
             runs[-1][0].extend(range(self.position - blanks, self.position + 1))
             runs[-1][1].extend([-1] * blanks + [source])
         self.latest = latest.isoformat() if latest else ""
         padded = np.concatenate((readings, np.full((1, readings.shape[1]), np.nan)))
         return [
-            Rows(padded[sources], np.array(positions), np.array(sources), fresh)
-            for positions, sources, fresh in runs
+            Rows(padded[sources], np.array(positions), np.array(sources), fresh, absent)
+            for positions, sources, fresh, absent in runs
             if sources
         ]
 

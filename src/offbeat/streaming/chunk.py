@@ -13,21 +13,26 @@ from offbeat.timegrid.clock import microseconds
 
 
 class Chunk:
-    def __init__(self, first: int, readings: Floats, times: Sequence[Any] | None) -> None:
+    def __init__(
+        self, first: int, readings: Floats, times: Sequence[Any] | None, learn: bool
+    ) -> None:
         """`first` is the number of its first sample. Infinite `readings` become NaN, in place."""
         count = len(readings)
-        self.first, self.times = first, times
+        self.first, self.times, self.learn = first, times, learn
         self.instants = None if times is None else _instants(times)
-        thresholds, expected = np.empty(count), np.empty(readings.shape)
-        self.update = Update(np.zeros(count), np.zeros(count, bool), [], [], thresholds, expected)
-        self.incomplete = _prepare(readings, thresholds, expected)
+        thresholds, band = np.empty(count), np.empty((3, *readings.shape))
+        update = Update(np.zeros(count), np.zeros(count, bool), [], [], thresholds, band[0])
+        update.lower, update.upper = band[1], band[2]
+        self.update, self._band = update, band
+        self.incomplete = _prepare(readings, thresholds, band)
 
-    def answer(self, sources: Ints, scores: Floats, thresholds: Floats, expected: Floats) -> None:
+    def time_of(self, source: int) -> str:
+        return "" if self.times is None else str(self.times[source].isoformat())
+
+    def answer(self, sources: Ints, scores: Floats, thresholds: Floats, band: Floats) -> None:
         """Copy what was found for each grid row to its sample, if it has one."""
         update = self.update
-        _answer(
-            sources, scores, thresholds, expected, update.scores, update.thresholds, update.expected
-        )
+        _answer(sources, scores, thresholds, band, update.scores, update.thresholds, self._band)
 
 
 def _instants(times: Any) -> Floats:
@@ -38,13 +43,13 @@ def _instants(times: Any) -> Floats:
 
 
 @kernel
-def _prepare(readings: Floats, thresholds: Floats, expected: Floats) -> int:
+def _prepare(readings: Floats, thresholds: Floats, band: Floats) -> int:
     """Blank the answers and any infinite reading. Returns how many rows lack a value."""
     incomplete = 0
     for row in range(len(readings)):
         thresholds[row], whole = np.nan, True
         for channel in range(readings.shape[1]):
-            expected[row, channel] = np.nan
+            band[0, row, channel] = band[1, row, channel] = band[2, row, channel] = np.nan
             if not np.isfinite(readings[row, channel]):
                 readings[row, channel], whole = np.nan, False
         incomplete += not whole
@@ -56,15 +61,16 @@ def _answer(
     sources: Ints,
     scores: Floats,
     thresholds: Floats,
-    expected: Floats,
+    band: Floats,
     sample_scores: Floats,
     sample_thresholds: Floats,
-    sample_expected: Floats,
+    sample_band: Floats,
 ) -> None:
     for row in range(len(sources)):
         source = sources[row]
         if source >= 0:
             sample_scores[source] = scores[row] if scores[row] == scores[row] else 0.0
             sample_thresholds[source] = thresholds[row]
-            for channel in range(expected.shape[1]):
-                sample_expected[source, channel] = expected[row, channel]
+            for channel in range(band.shape[2]):
+                for field in range(3):
+                    sample_band[field, source, channel] = band[field, row, channel]

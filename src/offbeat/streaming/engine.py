@@ -8,7 +8,7 @@ import numpy as np
 
 from offbeat.detectors.contract import Recording
 from offbeat.ensemble.fitted_model import FittedModel
-from offbeat.ensemble.threshold import Tail
+from offbeat.ensemble.learning import joined
 from offbeat.events.event import Event
 from offbeat.events.explain import CONTEXT_ROWS
 from offbeat.series import Floats
@@ -16,221 +16,247 @@ from offbeat.stored import Stored, require
 from offbeat.streaming.adaptive_threshold import AdaptiveThreshold
 from offbeat.streaming.alignment import Rows
 from offbeat.streaming.chunk import Chunk
-from offbeat.streaming.novelty import NoveltyDetector
-from offbeat.streaming.online_scorer import OnlineScorer, OnlineScores
+from offbeat.streaming.new_level import settled
+from offbeat.streaming.online_scorer import OnlineScorer, OnlineScores, patience_of
 from offbeat.streaming.open_event import OpenEvent, longest_delay
 from offbeat.streaming.recent import SAMPLE, TIME, log_rows, no_rows
-from offbeat.streaming.refit_history import RefitHistory, moved
+from offbeat.streaming.refit_history import RefitHistory
 from offbeat.streaming.row_buffer import RowBuffer
+from offbeat.streaming.silence import SilenceCounter
 from offbeat.streaming.update import Update
 
 _CALM = 0.6
-_ENOUGH_ROWS = 500
 _GAPS_TO_CLOSE = 3
 
 
+def _longest_event(model: FittedModel) -> int:
+    """A baseline accepts a lasting change by itself, so its event is cut only if it flaps on."""
+    return patience_of(model) * (2 if model.ensemble.baseline else 1)
+
+
 def _recent_rows(model: FittedModel) -> int:
-    return model.ensemble.patience + longest_delay(model.ensemble) + CONTEXT_ROWS
+    return _longest_event(model) + longest_delay(model) + CONTEXT_ROWS
 
 
 @dataclass(eq=False)
-class StreamEngine(Stored, tag="watch"):
-    runner: OnlineScorer
-    gate: AdaptiveThreshold
-    memory: RefitHistory
+class StreamEngine(Stored, tag="stream-engine"):
+    scorer: OnlineScorer
+    threshold: AdaptiveThreshold
+    history: RefitHistory
     recent: RowBuffer
-    records: NoveltyDetector | None
-    incident: OpenEvent | None = None
+    silences: SilenceCounter
+    open: OpenEvent | None = None
+    free: int = 0
+    """Rows since the last event ended, up to the rows now being judged."""
+    unmuted: Floats | None = None
+    """While rows are kept out of learning: the baseline's state from before them."""
 
     @classmethod
     def following(cls, model: FittedModel) -> StreamEngine:
-        recent = RowBuffer(_recent_rows(model), no_rows(len(model.channels)))
-        past = Recording(model.last_readings, model.last_positions)
-        records = None
-        if len(model.ensemble.members) > 1 and model.ensemble.plain_level is None:
-            records = NoveltyDetector.start(model.scaling.centre, model.scaling.spread)
-            records.broken(model.last_readings)
+        channels, past = len(model.channels), Recording(model.last_readings, model.last_positions)
         return cls(
-            OnlineScorer.after(model, past), _gate(model), RefitHistory.of(model), recent, records
+            OnlineScorer.after(model, past),
+            AdaptiveThreshold.of(model.ensemble, model.rows),
+            RefitHistory.of(model),
+            RowBuffer(_recent_rows(model), no_rows(channels)),
+            SilenceCounter.after(model),
         )
 
     def check(self) -> None:
-        channels = len(self.runner.model.channels)
+        model = self.scorer.model
+        channels = len(model.channels)
         require(self.recent.buffer.shape[1] == no_rows(channels).shape[1], "history")
-        require(not self.records or len(self.records.centre) == channels, "record")
+        require(
+            self.history.older_readings.shape[1] == channels == len(self.silences.missed), "history"
+        )
+        require(not self.open or len(self.open.highest) == len(model.ensemble.detectors), "event")
 
     @property
-    def threshold(self) -> float:
-        return self.gate.level() / self._sensitivity
-
-    @property
-    def _calm(self) -> float:
-        """An event is over once the scores stay below this."""
-        return _CALM * self.gate.base / self._sensitivity
-
-    @property
-    def _sensitivity(self) -> float:
-        return float(self.runner.model.plan.policy.sensitivity)
+    def _level(self) -> float:
+        return self.threshold.level / self.scorer.model.plan.policy.sensitivity
 
     def event(self) -> Event | None:
-        if self.incident is None or self.incident.silent:
-            return None
-        return self.incident.event(self.runner.model, self.recent.rows)
+        if self.open and not self.open.silent:
+            return self.open.event(self.scorer.model, self.recent.rows)
+        return (
+            self.silences.open.event(self.scorer.model, self._level) if self.silences.open else None
+        )
 
-    def switch(self, model: FittedModel) -> None:
-        """Go on with another model, warmed up on the latest rows."""
-        self.runner = OnlineScorer.after(model, self.memory.runs()[-1])
-        self.gate, earlier = _gate(model), self.gate
-        self.gate.inherit(earlier)
-        self.recent.keep = max(self.recent.keep, _recent_rows(model))
-        self.memory.schedule(model)
+    def use(self, model: FittedModel) -> None:
+        """Go on with the same model under another policy."""
+        self.scorer.model, baseline = model, self.scorer.baseline
+        if baseline:
+            self.scorer.baseline = replace(
+                baseline, sensitivity=float(model.plan.policy.sensitivity)
+            )
 
     def take(self, rows: Rows, chunk: Chunk) -> None:
         """Work through `rows` in parts that end wherever the model may change."""
+        if chunk.learn == (self.unmuted is not None):
+            self._set_learning(chunk.learn)
         if rows.fresh:
-            self.close(self.recent.rows, 0, chunk.update)
-            self.runner = OnlineScorer.after(self.runner.model, None)
-            if self.records:
-                self.records.interrupt()
-        while len(rows.sources) > (size := self._rows_to_next_change()):
-            self._advance(rows.part(slice(size))._replace(fresh=rows.fresh), chunk)
+            self._close(self.recent.rows, 0, chunk.update)
+            self.scorer, self.free = self.scorer.restarted(rows.absent), 0
+            self.silences.skip(rows.absent, self.scorer.model)
+        while len(rows.sources) > 1 and len(rows.sources) > (size := self._rows_to_next_change()):
+            self._advance(rows.part(slice(size)), chunk)
             rows = rows.part(slice(size, None))
         self._advance(rows, chunk)
 
+    def _set_learning(self, learn: bool) -> None:
+        baseline = self.scorer.baseline
+        if not learn:
+            self.unmuted = baseline.states.copy() if baseline else np.empty(0)
+            return
+        if baseline and self.unmuted is not None and self.unmuted.shape == baseline.states.shape:
+            baseline.states[:] = self.unmuted
+            baseline.interrupt(baseline.patience)
+        self.unmuted = None
+
     def _rows_to_next_change(self) -> int:
-        lasted = self.incident.rows if self.incident else 0
-        return max(min(self.runner.model.ensemble.patience - lasted, self.memory.due), 1)
+        left = _longest_event(self.scorer.model) - (self.open.rows if self.open else 0)
+        return max(min(left, self.history.due) if self.unmuted is None else left, 1)
 
     def _advance(self, rows: Rows, chunk: Chunk) -> None:
         self._score(rows, chunk)
-        if self.incident and self.incident.rows >= self.runner.model.ensemble.patience:
-            self._settle(chunk.update)
-        if self.memory.due <= 0:
+        if self.open and self.open.rows >= _longest_event(self.scorer.model):
+            self._settle(chunk)
+        if self.history.due <= 0 and chunk.learn:
             self._refresh()
 
     def _score(self, rows: Rows, chunk: Chunk) -> None:
-        readings, sources, count = rows.readings, rows.sources, len(rows.sources)
-        online = self.runner.score(readings, rows.positions)
-        broken = self.records.broken(readings) if self.records else np.zeros(count, bool)
-        self.memory.record(rows)
-        table = self.recent.extend(count)
-        log_rows(readings, online.expected, sources, chunk.first, online.scores, table)
+        readings, positions, sources = rows[:3]
+        count, model = len(sources), self.scorer.model
+        online = self.scorer.score(readings, positions)
+        scores, learned = online.scores, count if chunk.learn else 0
+        table, history = self.recent.extend(count), self.history.recent.extend(learned)
+        self.history.due -= learned
+        blanks = log_rows(
+            readings, positions, online.band, sources, chunk.first, scores, table, history
+        )
         if chunk.instants is not None:
             table[:, TIME] = chunk.instants[sources]
-        row, sensitivity, thresholds = 0, self._sensitivity, np.empty(count)
+        thresholds, sensitivity = np.empty(count), model.plan.policy.sensitivity
+        gaps = (blanks or self.silences.counting) and model.gap_limits is not None
+        row = 0
         while row < count:
-            if self.incident:
-                thresholds[row] = self.gate.level(broken[row]) / sensitivity
+            stop = self.silences.next_to_look_at(readings, row) + 1 if gaps else count
+            if self.open:
+                thresholds[row], stop = self._level, row + 1
+                self._attend(online, row, int(sources[row]), chunk)
             else:
-                row = self.gate.scan_until_alarm(
-                    online.scores, broken, row, sensitivity, thresholds
+                within = scores if stop >= count else scores[:stop]
+                alarm = self.threshold.scan_until_alarm(
+                    within, row, sensitivity, chunk.learn, thresholds
                 )
-            if row < count:
-                self._attend(online, row, thresholds[row], broken[row], int(sources[row]), chunk)
-            row += 1
-        chunk.answer(sources, online.scores, thresholds, online.expected)
+                self.free += alarm - row
+                if alarm < len(within):
+                    stop = alarm + 1
+                    self._attend(online, alarm, int(sources[alarm]), chunk)
+            row = stop
+            if gaps and row <= count:
+                busy = bool(self.open and not self.open.silent)
+                self.silences.take(
+                    rows.part(slice(row - 1, row)),
+                    online.band[0, row - 1],
+                    model,
+                    self._level,
+                    busy,
+                    chunk,
+                )
+        chunk.answer(sources, scores, thresholds, online.band)
 
-    def _attend(
-        self,
-        online: OnlineScores,
-        row: int,
-        threshold: float,
-        novel: bool,
-        source: int,
-        chunk: Chunk,
-    ) -> None:
+    def _attend(self, online: OnlineScores, row: int, source: int, chunk: Chunk) -> None:
         """Open, extend or close an event at one row."""
-        model, ahead = self.runner.model, len(online.scores) - row - 1
-        recent = self.recent.buffer[: self.recent.filled - ahead]
-        score = float(online.scores[row])
-        alarming = score > threshold
-        if self.incident and (
-            self.incident.ends_before(
-                model.ensemble, online, row, self.threshold, alarming and novel
-            )
-            or (alarming and self.incident.silent and self.incident.turns(model, recent))
-        ):
-            self.close(recent[:-1], ahead + 1, chunk.update)
-        incident = self.incident or OpenEvent(
+        model, ahead, level = self.scorer.model, len(online.scores) - row - 1, self._level
+        recent, score = self.recent.buffer[: self.recent.filled - ahead], float(online.scores[row])
+        if self.open and score > level and self.open.silent and self.open.turns(model, recent):
+            self._close(recent[:-1], ahead + 1, chunk.update)
+        is_new = self.open is None
+        event = self.open = self.open or OpenEvent(
             chunk.first + source,
-            "" if chunk.times is None else chunk.times[source].isoformat(),
+            chunk.time_of(source),
             np.zeros(len(model.channels)),
-            np.zeros(len(model.ensemble.members)),
+            np.zeros(len(model.ensemble.detectors)),
+            silent=True,
         )
-        incident.rows += 1
-        incident.faded += 1
-        incident.quiet = 0 if score > min(threshold, self._calm) else incident.quiet + 1
-        if alarming:
-            incident.note(model, online, row, recent)
-        if self.incident is None:
-            event = incident.event(model, recent)
-            self.incident = incident
-            incident.silent = not (
-                event and model.plan.policy.reports(event.kind, event.observed, event.expected)
-            )
-            if event and not incident.silent:
-                chunk.update.alarms[source] = True
-                chunk.update.events.append(event)
-        elif incident.quiet > _GAPS_TO_CLOSE * model.ensemble.gap:
-            self.close(recent, ahead, chunk.update)
+        event.rows += 1
+        event.faded += 1
+        baseline = model.ensemble.baseline
+        event.quiet = 0 if score > (level if baseline else _CALM * level) else event.quiet + 1
+        if score > level:
+            highest = event.score
+            event.note(model, online, row, recent, min(self.free, len(recent) - 1))
+            # An event may grow into what the user asked for. It is looked at as it doubles.
+            if event.silent and (is_new or score > highest or event.rows.bit_count() == 1):
+                self._announce(event, recent, source, chunk)
+        elif event.quiet > (
+            baseline.parameters.rows_to_close if baseline else _GAPS_TO_CLOSE * model.ensemble.gap
+        ):
+            self._close(recent, ahead, chunk.update)
 
-    def close(self, recent: Floats, ahead: int, update: Update, fault: bool = True) -> None:
+    def _announce(self, open_event: OpenEvent, recent: Floats, source: int, chunk: Chunk) -> None:
+        model = self.scorer.model
+        event = open_event.event(model, recent)
+        if event and model.plan.policy.reports(event.kind, event.observed, event.expected):
+            self.silences.close(model, self._level, chunk.update)
+            open_event.silent, chunk.update.alarms[source] = False, True
+            chunk.update.events.append(event)
+
+    def _close(self, recent: Floats, ahead: int, update: Update, fault: bool = True) -> None:
         """End the open event, if any. `ahead` rows are recorded but not yet judged."""
-        incident, self.incident = self.incident, None
-        if incident and (event := incident.event(self.runner.model, recent)):
-            if not incident.silent:
-                update.closed.append(event)
-            if fault:
-                self.gate.remember(incident.score)
-                rows = np.flatnonzero(recent[-incident.length :, SAMPLE] == event.last)
-                ago = ahead + incident.length
-                self.memory.mark_fault(ago + 2, ago - int(rows[0]) - 1)
-
-    def _settle(self, update: Update) -> None:
-        """The event has lasted so long that it is the new normal."""
-        assert self.incident is not None
-        model, lasted = self.runner.model, self.incident.rows
-        self.close(self.recent.rows, 0, update, fault=False)
-        change = self.memory.level_change(model, lasted)
-        candidate = moved(model, change)
-        run = self.memory.runs()[-1]
-        latest = Recording(run.values[-lasted:], run.positions[-lasted:])
-        trial = OnlineScorer(
-            candidate,
-            candidate.scaling.start(latest.values),
-            OnlineScorer.after(candidate, None).states,
-        )
-        scores = trial.score(*latest).scores[lasted // 2 :]
-        if np.mean(scores > self._calm) < 0.2:
-            self.memory.move_past(change, lasted)
-            self.memory.mark_fault(lasted + model.ensemble.gap, lasted - 1)
-            self.runner = OnlineScorer.after(candidate, latest)
+        ended, self.open, model = self.open, None, self.scorer.model
+        if ended is None:
             return
-        # The new must outweigh the old, of which some stays so that two modes are both known.
-        self.memory.tape.keep_last(lasted * 3 // 2)
-        learned = self.memory.relearn(model) if model.method.relearns else model
-        if learned is model:
-            self.runner = OnlineScorer.after(candidate, latest)
-            above = Tail(1.2 * float(np.fmax.reduce(scores)), np.empty(0), 1)
-            self.gate = AdaptiveThreshold.start(above, None, 1, alone=False)
-        else:
-            self.switch(learned)
+        self.free = ended.faded
+        if event := ended.event(model, recent):
+            if not ended.silent:
+                update.closed.append(event)
+            if fault and self.unmuted is None:
+                rows = np.flatnonzero(recent[-ended.length :, SAMPLE] == event.last)
+                ago = ahead + ended.length
+                self.history.mark_fault(ago + 2, ago - int(rows[0]) - 1)
+        if model.ensemble.baseline and ended.length >= patience_of(model):
+            # The change has lasted, so learn it. That must wait for the end of these rows.
+            wait = _longest_event(model) - ended.rows - ahead
+            self.history.due, self.history.checks_to_skip = min(self.history.due, wait), 0
+
+    def _settle(self, chunk: Chunk) -> None:
+        """The event has lasted so long that it is the new normal."""
+        assert self.open is not None
+        model, lasted = self.scorer.model, self.open.rows
+        self._close(self.recent.rows, 0, chunk.update, fault=False)
+        if chunk.learn and not model.ensemble.baseline:
+            self.scorer, self.threshold = settled(
+                model, self.history, self.threshold, lasted, _CALM * self._level
+            )
+            self.recent.keep = max(self.recent.keep, _recent_rows(self.scorer.model))
 
     def _refresh(self) -> None:
         """Learn again, unless the model knows more than the memory holds."""
-        model = self.runner.model
-        if self.incident:
-            self.memory.due = model.ensemble.gap
-        elif model.method.relearns and model.rows <= len(self.memory.tape.rows):
-            self.switch(self.memory.relearn(model))
-        else:
-            self.memory.schedule(model)
+        model, history = self.scorer.model, self.history
+        if self.open:
+            history.due = model.ensemble.gap
+            return
+        if model.ensemble.baseline:
+            history.keep_sample()
+        if history.checks_to_skip:
+            history.due, history.checks_to_skip = history.recent.keep, history.checks_to_skip - 1
+            return
+        if model.method.relearns and model.rows <= len(history.recent.rows):
+            self._switch(history.relearn(model))
+        history.schedule(self.scorer.model)
 
-
-def _gate(model: FittedModel) -> AdaptiveThreshold:
-    ensemble = model.ensemble
-    caution = max(1.0, _ENOUGH_ROWS / model.rows) ** 0.5
-    alone = len(ensemble.members) == 1
-    return AdaptiveThreshold.start(
-        replace(ensemble.tail), ensemble.plain_level, ensemble.gap, alone, caution
-    )
+    def _switch(self, model: FittedModel) -> None:
+        """Go on with another model, warmed up on the latest rows."""
+        runs, earlier = (
+            self.history.runs(with_faults=not model.ensemble.members),
+            self.scorer.baseline,
+        )
+        self.scorer = OnlineScorer.after(
+            model, joined(runs) if model.ensemble.baseline else runs[-1]
+        )
+        if self.scorer.baseline and earlier:
+            self.scorer.baseline.remember_from(earlier)
+        self.threshold = AdaptiveThreshold.of(model.ensemble, model.rows)
+        self.recent.keep = max(self.recent.keep, _recent_rows(model))

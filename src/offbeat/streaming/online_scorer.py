@@ -1,118 +1,165 @@
-"""A model at work on a stream: the state of its scaling and of each member."""
+"""A model at work on a stream: the state of its baseline, its scaling and each member."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from offbeat.baseline import lookup
+from offbeat.baseline.online import OnlineBaseline
 from offbeat.detectors.call_plan import CallPlan, wire_any
 from offbeat.detectors.contract import Evidence, Recording, State
-from offbeat.ensemble.block_scores import expected_values
-from offbeat.ensemble.calibrated_scorer import CalibratedScorer, score_columns
-from offbeat.ensemble.combine import mean_of_loudest
+from offbeat.ensemble.calibrated_scorer import score_columns
+from offbeat.ensemble.combine import combine, from_ratios
 from offbeat.ensemble.fitted_model import FittedModel
 from offbeat.series import Floats, Ints
 from offbeat.stored import Stored, require
 
+_LEAST_PATIENCE = 32
+
 
 class OnlineScores(NamedTuple):
-    """The causal verdict on consecutive rows."""
+    """What is said of consecutive rows, from the past alone."""
 
     scores: Floats
-    expected: Floats
-    """In the data's own units."""
-    votes: Floats
+    band: Floats
+    """The expected, lower and upper values x rows x channels, in the data's own units."""
+    by_channel: Floats | None = None
+    overall: Floats | None = None
+    """The baseline's two outputs. See `lookup.to_channels`."""
+    by_member: Floats | None = None
     """Members x rows."""
-    evidence: list[Evidence]
+    evidence: tuple[Evidence, ...] = ()
 
 
 class _Wiring(NamedTuple):
-    """A circuit for some number of rows, with its inputs and its outputs."""
+    """The members' calls for some number of rows, with their inputs and their outputs."""
 
     calls: CallPlan
     values: Floats
     positions: Ints
-    scores: Floats
-    votes: Floats
-    evidence: list[Evidence]
+    by_member: Floats
+    evidence: tuple[Evidence, ...]
+
+
+def patience_of(model: FittedModel) -> int:
+    """The rows after which a fault is the new normal. A young model gives way sooner."""
+    patience, span = model.plan.parameters.patience, model.ensemble.span
+    if model.ensemble.baseline:
+        return min(patience, max(_LEAST_PATIENCE, model.rows // 2))
+    return span + max(patience, span)
 
 
 @dataclass(eq=False)
-class OnlineScorer(Stored, tag="runner"):
+class OnlineScorer(Stored, tag="online-scorer"):
     model: FittedModel
-    baseline: Floats
+    levels: Floats
+    """The state of the scaling."""
     states: list[State]
+    baseline: OnlineBaseline | None = None
 
     @classmethod
     def after(cls, model: FittedModel, past: Recording | None) -> "OnlineScorer":
-        """A runner that has just seen the readings `past`, or nothing."""
-        rows = slice(-max(512, 4 * model.ensemble.span), None)
-        runner = cls(
+        """A scorer that has just seen the readings `past`, or nothing."""
+        ensemble, rows = model.ensemble, slice(-max(512, 4 * model.ensemble.span), None)
+        scorer = cls(
             model,
-            model.scaling.start(None if past is None else past.values[rows]),
-            [member.scorer.start() for member in model.ensemble.members],
+            model.scaling.start(past.values[rows] if past and ensemble.members else None),
+            [member.scorer.start() for member in ensemble.members],
         )
-        if past is not None:
-            runner.score(np.ascontiguousarray(past.values[rows]), past.positions[rows])
-        return runner
+        if past and ensemble.members:
+            scorer._score_members(np.ascontiguousarray(past.values[rows]), past.positions[rows])
+        if ensemble.baseline:
+            past = past or Recording(model.last_readings[:0], model.last_positions[:0])
+            sensitivity = float(model.plan.policy.sensitivity)
+            scorer.baseline = OnlineBaseline.after(
+                ensemble.baseline, *past, sensitivity, patience_of(model)
+            )
+        return scorer
 
     def check(self) -> None:
-        require(self.baseline.shape == self.model.scaling.start().shape, "baseline")
+        require(self.levels.shape == self.model.scaling.start().shape, "baseline")
+        require(bool(self.baseline) == bool(self.model.ensemble.baseline), "baseline")
+        require(
+            not self.baseline or self.baseline.model.channels == len(self.model.channels),
+            "baseline",
+        )
         for member, state in zip(self.model.ensemble.members, self.states, strict=True):
             for key, fresh in member.scorer.start().items():
                 if isinstance(fresh, np.ndarray) and fresh.size:
                     kept = state[key]
                     require((kept.shape, kept.dtype) == (fresh.shape, fresh.dtype), "state")
-
-    def score(self, readings: Floats, positions: Ints) -> OnlineScores:
-        """Score the next rows. The answer holds until the next call."""
-        scaling, members = self.model.scaling, self.model.ensemble.members
-        wiring = self._for_one_row if len(readings) == 1 else self._wire(len(readings))
-        wiring.values[:], baselines = scaling.apply(readings, self.baseline)
-        wiring.positions[:] = positions
-        wiring.calls.run()
-        expected = expected_values(members, wiring.evidence, wiring.votes)
-        expected = scaling.restore(expected, baselines, unknown=0.0)
-        return OnlineScores(wiring.scores, expected, wiring.votes, wiring.evidence)
-
-    @cached_property
-    def _for_one_row(self) -> _Wiring:
-        return self._wire(1)
+        if self.baseline and self.model.ensemble.baseline:  # The file holds it twice.
+            self.baseline.model = self.model.ensemble.baseline
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy must be wired to its own arrays."""
         return {name: value for name, value in vars(self).items() if name != "_for_one_row"}
 
+    def restarted(self, absent: int) -> "OnlineScorer":
+        """For rows that follow a gap of `absent` rows, which no window may span."""
+        states = [member.scorer.start() for member in self.model.ensemble.members]
+        if self.baseline:
+            self.baseline.interrupt(absent)
+        return OnlineScorer(self.model, self.model.scaling.start(), states, self.baseline)
+
+    def score(self, readings: Floats, positions: Ints) -> OnlineScores:
+        """Score the next rows. The answer holds until the next call."""
+        if self.baseline is None:
+            wiring, levels = self._score_members(readings, positions)
+            return OnlineScores(
+                combine(wiring.by_member),
+                self._band(wiring, levels),
+                None,
+                None,
+                wiring.by_member,
+                wiring.evidence,
+            )
+        by_channel, overall = self.baseline.score(readings, positions)
+        scores, band = overall[lookup.SCORE], by_channel[lookup.EXPECTED :]
+        if not self.states:
+            return OnlineScores(scores, band, by_channel, overall)
+        # The windows skip the rows of a fault, and so are calm as soon as it ends.
+        faulty = by_channel[lookup.RATIO] > 1
+        wiring = self._score_members(np.where(faulty, band[0], readings), positions)[0]
+        limit = self.model.ensemble.threshold
+        wiring.by_member[:] = from_ratios(wiring.by_member / limit, limit)
+        scores = np.fmax(scores, combine(wiring.by_member))
+        return OnlineScores(scores, band, by_channel, overall, wiring.by_member, wiring.evidence)
+
+    def _score_members(self, readings: Floats, positions: Ints) -> tuple[_Wiring, Floats]:
+        wiring = self._for_one_row if len(readings) == 1 else self._wire(len(readings))
+        wiring.values[:], levels = self.model.scaling.apply(readings, self.levels)
+        wiring.positions[:] = positions
+        wiring.calls.run()
+        return wiring, levels
+
+    def _band(self, wiring: _Wiring, levels: Floats) -> Floats:
+        expected, errors = wiring.evidence[0].expected, self.model.ensemble.errors
+        centre = np.zeros(wiring.values.shape) if expected is None else np.nan_to_num(expected)
+        low, high = (np.nan, np.nan) if errors is None else errors
+        return np.array(
+            [self.model.scaling.restore(centre + away, levels) for away in (0, low, high)]
+        )
+
+    @cached_property
+    def _for_one_row(self) -> _Wiring:
+        return self._wire(1)
+
     def _wire(self, rows: int) -> _Wiring:
-        ensemble, calls = self.model.ensemble, CallPlan()
+        members, calls = self.model.ensemble.members, CallPlan()
         values, positions = np.empty((rows, len(self.model.channels))), np.empty(rows, np.int64)
-        evidence = [
-            wire_any(member.scorer, calls, values, positions, state)
-            for member, state in zip(ensemble.members, self.states, strict=True)
-        ]
-        votes = _wire_votes(calls, ensemble.members, evidence)
-        scores = votes[0]
-        if len(votes) > 1:
-            scores = np.empty(rows)
-            calls.call(mean_of_loudest, votes, ensemble.is_pointwise, scores)
-        return _Wiring(calls, values, positions, scores, votes, evidence)
-
-
-def _wire_votes(
-    calls: CallPlan, members: Sequence[CalibratedScorer], evidence: list[Evidence]
-) -> Floats:
-    """Each member's own `votes`, in a few calls for them all."""
-    columns = [score_columns(m.scorer, e).T for m, e in zip(members, evidence, strict=True)]
-    centres = np.concatenate([member.calibration.centre for member in members])[:, None]
-    units = np.concatenate([member.calibration.unit for member in members])[:, None]
-    stacked = np.empty((len(centres), columns[0].shape[1]))
-    calls.call(np.concatenate, columns, 0, stacked)
-    calibrated = calls.fill(np.divide, calls.fill(np.subtract, stacked, centres), units)
-    if len(calibrated) == len(members):
-        return calibrated
-    votes = np.empty((len(members), stacked.shape[1]))
-    starts = np.cumsum([0, *map(len, columns[:-1])])
-    calls.call(np.fmax.reduceat, calibrated, starts, 0, None, votes)
-    return votes
+        by_member, evidence = np.empty((len(members), rows)), []
+        for member, state, scores in zip(members, self.states, by_member, strict=True):
+            evidence.append(wire_any(member.scorer, calls, values, positions, state))
+            columns = score_columns(member.scorer, evidence[-1])
+            centred = calls.fill(np.subtract, columns, member.calibration.centre)
+            calls.call(
+                np.fmax.reduce,
+                calls.fill(np.divide, centred, member.calibration.unit),
+                1,
+                None,
+                scores,
+            )
+        return _Wiring(calls, values, positions, by_member, tuple(evidence))

@@ -4,143 +4,156 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from offbeat.baseline import lookup
 from offbeat.detectors.contract import Evidence, Segment
-from offbeat.ensemble.ensemble import Ensemble
 from offbeat.ensemble.fitted_model import FittedModel
 from offbeat.events.event import Event
 from offbeat.events.explain import CONTEXT_ROWS, EventContext, explain
 from offbeat.events.stretches import by_departure
 from offbeat.quantiles import column_quantile
 from offbeat.series import Floats
-from offbeat.stored import Stored
+from offbeat.stored import Stored, require
 from offbeat.streaming.alignment import parse_time
 from offbeat.streaming.online_scorer import OnlineScores
 from offbeat.streaming.recent import SAMPLE, TIME, observed_and_expected
 
-_STIRRED = 5.0
-_LONGEST_WAIT = 100
-_ROWS_BETWEEN_RECORDS = 48
 
-
-def longest_delay(ensemble: Ensemble) -> int:
+def longest_delay(model: FittedModel) -> int:
     """The most rows by which an event may begin before its alarm."""
-    return 4 * ensemble.span
+    return max(4 * model.ensemble.span, model.plan.parameters.patience)
 
 
 @dataclass(eq=False)
-class OpenEvent(Stored, tag="incident"):
+class OpenEvent(Stored, tag="open-event"):
     first: int
-    """The sample that raised the alarm, or the first of the cycle that did."""
+    """The sample at which the fault began, as far as was known at the alarm."""
     start: str
     attribution: Floats
-    votes: Floats
+    highest: Floats
+    """The highest score of each of the ensemble's detectors."""
     rows: int = 0
-    """Grid rows since it opened, that one included."""
+    """Grid rows since the alarm, that one included."""
     early: int = 0
-    """Rows of the event before those. A method that judges whole cycles speaks afterwards."""
-    since_record: int = 0
-    """Rows since it opened or last broke a record."""
+    """Rows of the event before those. A small shift or a whole cycle is noticed late."""
     quiet: int = 0
-    """How many of the last were calm."""
+    """How many of the last rows were calm."""
     faded: int = 0
-    """How many of the last were below the threshold."""
-    settled: int = 0
-    """How many of the last were calm to the detectors that judge single rows."""
+    """How many of the last rows were below the threshold."""
     silent: bool = False
-    """True if it goes the way that the user did not ask about. Its echo must not alarm either."""
+    """True while it is not what the user asked to hear of."""
     score: float = 0.0
     remark: str = ""
     probability: float | None = None
+
+    def check(self) -> None:
+        require(min(self.rows, self.early, self.faded) >= 0, "event")
 
     @property
     def length(self) -> int:
         return self.early + self.rows
 
-    def ends_before(
-        self, ensemble: Ensemble, online: OnlineScores, row: int, alarm: float, novel: bool
-    ) -> bool:
-        """Whether this row starts a new fault, while only long windows still hold the old one.
-
-        It must break a record, or be well above the level of an `alarm` in its own right.
-        """
-        if not ensemble.is_pointwise.any():
-            return False
-        loudest = float(np.fmax.reduce(online.votes[ensemble.is_pointwise, row], initial=0.0))
-        rested = self.settled >= min(max(ensemble.gap, ensemble.rhythm.window + 1), _LONGEST_WAIT)
-        is_pointwise = loudest > 1.3 * alarm and online.scores[row] > alarm
-        record = novel and self.since_record >= _ROWS_BETWEEN_RECORDS
-        self.settled = 0 if loudest > _STIRRED else self.settled + 1
-        self.since_record = 0 if novel else self.since_record + 1
-        return bool(rested and (is_pointwise or record))
-
     def turns(self, model: FittedModel, recent: Floats) -> bool:
         """Whether the newest row goes the wanted way, by half as much as this event went."""
         observed, expected = observed_and_expected(recent[-self.rows - 1 :])
         errors = (observed - expected)[:, np.argmax(self.attribution)]
-        large = abs(errors[-1]) > 0.5 * np.fmax.reduce(np.abs(errors))
-        return bool(large) and model.plan.policy.wants(errors[-1])
+        largest = errors[np.argmax(np.nan_to_num(np.abs(errors[:-1])))]
+        policy = model.plan.policy
+        return (
+            bool(abs(errors[-1]) > 0.5 * abs(largest))
+            and policy.wants(errors[-1])
+            and not policy.wants(largest)
+        )
 
-    def note(self, model: FittedModel, online: OnlineScores, row: int, recent: Floats) -> None:
-        """Add what the detectors said of a row above the threshold."""
-        members = model.ensemble.members
-        cycle = _cycle_judged_at(online.evidence[0], row) if len(members) == 1 else None
-        if cycle and (self.early or self.rows == 1):
-            self._take_in(cycle, row, model, recent)
-        elif not self.early:
-            self.faded = 0
-        self.votes = np.fmax(self.votes, online.votes[:, row])
-        if len(self.attribution) > 1:
-            for member, said in zip(members, online.evidence, strict=True):
+    def note(
+        self, model: FittedModel, online: OnlineScores, row: int, recent: Floats, free: int
+    ) -> None:
+        """Add what was said of a row above the threshold. The `free` rows before it are in no event."""
+        members, score = model.ensemble.members, float(online.scores[row])
+        cycle = None
+        if (
+            online.by_channel is not None
+            and online.overall is not None
+            and online.overall[lookup.SCORE, row] == score
+        ):
+            cause, self.faded = len(members) + int(online.overall[lookup.CAUSE, row]), 0
+            self.highest[cause] = max(self.highest[cause], score)
+            self.attribution += online.by_channel[lookup.ATTRIBUTION, row]
+            if self.rows == 1:
+                self._backdate(
+                    min(int(online.overall[lookup.LEAD, row]), free, longest_delay(model)), recent
+                )
+        elif online.by_member is not None:
+            cycle = _cycle_judged_at(online.evidence[0], row) if len(members) == 1 else None
+            if cycle:
+                self._take_in(cycle, row, model, recent, free)
+            elif not self.early:
+                self.faded = 0
+            self.highest[: len(members)] = np.fmax(
+                self.highest[: len(members)], online.by_member[:, row]
+            )
+            for member, own in (
+                zip(members, online.evidence, strict=True) if len(self.attribution) > 1 else ()
+            ):
                 rows = slice(row, row + 1)
                 self.attribution += member.attribution(
-                    said._replace(scores=said.scores[rows], shares=said.shares[rows])
+                    own._replace(scores=own.scores[rows], shares=own.shares[rows])
                 )[0]
-        if online.scores[row] > self.score:
-            self.score, said = float(online.scores[row]), online.evidence[0]
-            self.remark = cycle.remark if cycle else self.remark
-            chance = members[0].scorer.probability(said.scores[row : row + 1])
-            self.probability = (
-                float(chance[0]) if chance is not None and len(members) == 1 else None
-            )
+        if score > self.score:
+            self.score, self.remark = score, cycle.remark if cycle else self.remark
+            if len(members) == 1 and online.overall is None:
+                chance = members[0].scorer.probability(online.evidence[0].scores[row : row + 1])
+                self.probability = None if chance is None else float(chance[0])
 
-    def _take_in(self, cycle: Segment, row: int, model: FittedModel, recent: Floats) -> None:
+    def _backdate(self, rows: int, recent: Floats) -> None:
+        """Begin at the first reading in the `rows` before the alarm."""
+        table = recent[-1 - rows :]
+        table = table[np.argmax(np.isfinite(observed_and_expected(table)[0]).any(axis=1)) :]
+        self.early, self.first = len(table) - 1, int(table[0, SAMPLE])
+        if self.start and self.early:
+            waited = np.timedelta64(int(table[-1, TIME] - table[0, TIME]), "us")
+            self.start = (parse_time(self.start) - waited).isoformat()
+
+    def _take_in(
+        self, cycle: Segment, row: int, model: FittedModel, recent: Floats, free: int
+    ) -> None:
         """Stretch the event over a cycle whose verdict came at the newest row."""
-        back = min(row - cycle.first, longest_delay(model.ensemble), len(recent) - 1)
+        back = min(row - cycle.first, longest_delay(model), len(recent) - 1)
         table = recent[len(recent) - 1 - back : len(recent) - (row - cycle.last)]
         observed, expected = observed_and_expected(table)
-        seen = np.flatnonzero(np.isfinite(observed).any(axis=1))
-        if not len(seen):
+        if not np.isfinite(observed).any():
             return
         fresh = len(table) if self.rows == 1 else min(self.faded - (row - cycle.last), len(table))
-        if cycle.expected is not None and fresh > 0:
-            # Until its verdict comes, all that is expected of a row is its baseline.
+        if cycle.expected is not None and fresh > 0 and not model.ensemble.baseline:
+            # Until its verdict comes, all that is expected of a row is its level.
             expected[-fresh:] = model.scaling.restore(cycle.expected[-fresh:], expected[-fresh:])
         if self.rows == 1:
-            self.early, self.first = back - int(seen[0]), int(table[seen[0], SAMPLE])
-            if self.start:
-                waited = np.timedelta64(int(recent[-1, TIME] - table[seen[0], TIME]), "us")
-                self.start = (parse_time(self.start) - waited).isoformat()
-        self.faded = min(row - cycle.last, self.length - 1)
+            self._backdate(min(back, free), recent)
+        self.faded = min(row - cycle.last, self.faded if self.rows > 1 else self.length - 1)
 
     def event(self, model: FittedModel, recent: Floats) -> Event | None:
         """The event so far. `recent` ends with its newest row."""
-        lead = min(CONTEXT_ROWS, len(recent) - self.length)
+        ensemble, lead = model.ensemble, min(CONTEXT_ROWS, len(recent) - self.length)
         table = recent[len(recent) - self.length - lead : len(recent) - self.faded]
         observed, expected = observed_and_expected(table)
-        if model.ensemble.span > 1 and not self.early and lead > 8 and len(table) > lead + 1:
+        by_window = ensemble.span > 1 and np.argmax(self.highest) < len(ensemble.members)
+        if by_window and not self.early and lead > 8 and len(table) > lead + 1:
             # Long windows stay high after a fault, whose end shows in the departures.
             errors = np.abs(observed - expected)
             usual = np.fmax(column_quantile(errors[:lead], 0.68), 1e-3 * model.scaling.spread)
             channel = int(np.argmax(self.attribution))
             bounded = np.minimum(errors[lead:, channel], 1e100 * usual[channel])
             departures = np.nan_to_num(bounded / usual[channel])
-            echo = model.ensemble.span + model.ensemble.gap
             whole = np.array([0, len(departures) - 1])
-            stop = lead + by_departure(departures, whole, 0, len(departures), echo).stop
+            stop = (
+                lead
+                + by_departure(
+                    departures, whole, 0, len(departures), ensemble.span + ensemble.gap
+                ).stop
+            )
             observed, expected = observed[:stop], expected[:stop]
-        votes = model.ensemble.scores_by_name(self.votes)
-        scene = EventContext(observed, expected, lead, self.attribution, votes, self.remark)
-        said = explain(scene, model.channels, model.plan.units)
+        detectors = ensemble.scores_by_name(self.highest)
+        context = EventContext(observed, expected, lead, self.attribution, detectors, self.remark)
+        said = explain(context, model.channels, model.plan.units)
         if said is None:
             return None
         last, peak = table[lead + max(said.last, 0)], table[lead + max(said.peak, 0)]

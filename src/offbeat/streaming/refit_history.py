@@ -1,101 +1,116 @@
 """What a stream remembers, and how it learns from that."""
 
+import logging
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from offbeat.detectors.contract import Recording
-from offbeat.ensemble.fitted_model import FittedModel, history_rows
+from offbeat.ensemble.fitted_model import Fitted, FittedModel, history_rows, thinned
+from offbeat.ensemble.learning import joined
 from offbeat.errors import UnsuitableError
 from offbeat.progress import listening
-from offbeat.quantiles import column_quantile
-from offbeat.stored import Stored
-from offbeat.streaming.alignment import Rows
+from offbeat.series import Floats, Ints
+from offbeat.stored import Stored, require
 from offbeat.streaming.row_buffer import RowBuffer
 
-_POSITION, _FRESH, _FAULT, _READINGS = range(4)
+POSITION, FAULT, READINGS = range(3)
+"""The columns. The readings take one for each channel."""
 _MOST_FAULTS = 12
-"""When more than this are in memory, they are how the source behaves, and are learned."""
-_YOUNG_GROWTH, _LATER_GROWTH = 1.5, 2.1
-_YOUNG = 2000
-_LAPS_BETWEEN_REFITS = 16
+"""When more than this are remembered, they are how the source behaves, and are learned."""
+_log = logging.getLogger("offbeat.streaming")
 
 
 @dataclass(eq=False)
-class RefitHistory(Stored, tag="memory"):
-    tape: RowBuffer
+class RefitHistory(Stored, tag="refit-history"):
+    recent: RowBuffer
+    older_readings: Floats
+    older_positions: Ints
+    """A thinned sample of all earlier rows, and of the recent ones that were there at the last
+    check. Its size grows only with the logarithm of the stream's age."""
     due: int = 0
-    """Rows until it is time to learn again."""
+    """Rows until the next check, which may learn again."""
+    checks_to_skip: int = 0
 
     @classmethod
     def of(cls, model: FittedModel) -> "RefitHistory":
         """A memory of the end of the model's training data."""
         channels = len(model.channels)
-        keep = history_rows(model.ensemble, channels)
-        memory = cls(RowBuffer(keep, np.zeros((0, _READINGS + channels))))
-        memory.record(Rows(model.last_readings, model.last_positions, model.last_positions))
-        memory.schedule(model)
-        return memory
+        recent = RowBuffer(
+            history_rows(model.ensemble, channels), np.zeros((0, READINGS + channels))
+        )
+        table = recent.extend(len(model.last_positions))
+        table[:, POSITION], table[:, READINGS:] = model.last_positions, model.last_readings
+        history = cls(recent, np.empty((0, channels)), np.empty(0, np.int64))
+        if model.older_readings is not None and model.older_positions is not None:
+            history.older_readings, history.older_positions = (
+                model.older_readings,
+                model.older_positions,
+            )
+        history.schedule(model)
+        return history
 
-    def record(self, rows: Rows) -> None:
-        table = self.tape.extend(len(rows.positions))
-        table[:, _POSITION], table[:, _READINGS:] = rows.positions, rows.readings
-        if rows.fresh:
-            table[0, _FRESH] = 1
-        self.due -= len(table)
+    def check(self) -> None:
+        shape = (len(self.older_positions), self.recent.buffer.shape[1] - READINGS)
+        require(self.older_readings.shape == shape, "history")
 
     def mark_fault(self, ago: int, until: int) -> None:
-        """Keep the rows from `ago` to `until` rows back out of all later learning."""
-        table = self.tape.rows
-        table[max(len(table) - ago, 0) : max(len(table) - until, 0), _FAULT] = 1
+        """Keep the rows from `ago` to `until` rows back out of the members' later learning."""
+        table = self.recent.rows
+        table[max(len(table) - ago, 0) : max(len(table) - until, 0), FAULT] = 1
 
-    def runs(self) -> list[Recording]:
-        table = self.tape.rows
-        readings = table[:, _READINGS:].copy()
-        faults = table[:, _FAULT] > 0
-        if np.count_nonzero(np.diff(faults)) <= 2 * _MOST_FAULTS:
+    def runs(self, with_faults: bool = False) -> list[Recording]:
+        table = self.recent.rows
+        readings, faults = table[:, READINGS:].copy(), table[:, FAULT] > 0
+        if not with_faults and np.count_nonzero(np.diff(faults)) <= 2 * _MOST_FAULTS:
             readings[faults] = np.nan
-        breaks = np.flatnonzero(table[1:, _FRESH]) + 1
-        positions = np.split(table[:, _POSITION].astype(np.int64), breaks)
-        return list(map(Recording, np.split(readings, breaks), positions))
+        positions = table[:, POSITION].astype(np.int64)
+        breaks = np.flatnonzero(np.abs(np.diff(positions) - 1) > 2) + 1
+        return list(map(Recording, np.split(readings, breaks), np.split(positions, breaks)))
 
     def schedule(self, model: FittedModel) -> None:
-        """Learn again as the memory grows, sooner while young, and seldom once it is full."""
-        keep = self.tape.keep = max(
-            self.tape.keep, history_rows(model.ensemble, len(model.channels))
-        )
-        growth = _YOUNG_GROWTH if model.rows < _YOUNG else _LATER_GROWTH
-        wanted = min(growth * model.rows, keep) - len(self.tape.rows)
-        if wanted < 32:
-            wanted = _LAPS_BETWEEN_REFITS * keep if len(self.tape.rows) > 0.9 * keep else 64
+        """Learn again each time the rows have grown, and seldom once the memory is full."""
+        recent, parameters = self.recent, model.plan.parameters
+        keep = recent.keep = max(recent.keep, history_rows(model.ensemble, len(model.channels)))
+        rows, self.checks_to_skip = len(recent.rows), 0
+        wanted = min(parameters.refit_growth * model.rows, keep) - rows
         # Streams that began together, with other seeds, should not all stop to learn together.
-        stagger = 1 + (model.plan.seed * 0.6180339887 % 1)
-        self.due = int(wanted * stagger)
+        stagger = model.plan.seed * 0.6180339887 % 1
+        if rows > 0.9 * keep:
+            self.due, self.checks_to_skip = int(keep * (1 - stagger / 2)), parameters.refit_laps - 1
+        else:
+            self.due = int(max(wanted, min(rows // 2, 32), 1) * (1 + stagger / 2))
 
-    def relearn(self, model: FittedModel) -> FittedModel:
+    def keep_sample(self) -> None:
+        """Thin the past, and add a sample of the rows that came since the last time."""
+        table = self.recent.rows
+        positions = table[:, POSITION].astype(np.int64)
+        new = positions > self.older_positions.max(initial=-(1 << 62))
+        both = [
+            Recording(self.older_readings, self.older_positions),
+            Recording(table[new, READINGS:], positions[new]),
+        ]
+        self.older_readings, self.older_positions = thinned(
+            joined(both), positions[-1], self.recent.keep
+        )
+
+    def relearn(self, model: Fitted) -> Fitted:
         """A model of all that is remembered, or `model` itself if none can be made."""
+        # The baseline is fitted robustly, and must see how often the source has outliers.
+        runs = self.runs(with_faults=not model.ensemble.members)
+        before = self.older_positions < runs[0].positions[0]
+        older = Recording(self.older_readings[before], self.older_positions[before])
         try:
             with listening(None):
-                return model._learn(self.runs(), model.plan)[0]
-        except UnsuitableError:
+                learned = model._learn(runs, model.plan, older=older if before.any() else None)[0]
+        except UnsuitableError as error:
+            _log.info("Kept the old model: %s", error)
             return model
-
-    def level_change(self, model: FittedModel, lasted: int) -> np.ndarray:
-        """How far each channel has moved, in a change that began `lasted` rows ago."""
-        readings = self.tape.rows[:, _READINGS:]
-        cycle = round(min(model.ensemble.rhythm.periods, default=1))
-        width = max(cycle, lasted // 2 // cycle * cycle)
-        before = readings[:-lasted][-4 * width :]
-        change = column_quantile(readings[-width:], 0.5) - column_quantile(before, 0.5)
-        moved = (np.abs(change) > 0.1 * model.scaling.spread) & (model.scaling.pull < 1)
-        return np.where(moved, change, 0.0)
-
-    def move_past(self, change: np.ndarray, lasted: int) -> None:
-        """Move what came before the change onto the new level."""
-        self.tape.rows[:-lasted, _READINGS:] += change
-
-
-def moved(model: FittedModel, change: np.ndarray) -> FittedModel:
-    """The same model at another level."""
-    scaling = replace(model.scaling, centre=model.scaling.centre + change)
-    return replace(model, scaling=scaling, last_readings=model.last_readings + change)
+        _log.info("Learned again from %d rows.", learned.rows)
+        if model.ensemble.baseline and model.plan.policy.rule != "pot":
+            levels = {
+                "threshold": model.ensemble.threshold,
+                "plain_level": model.ensemble.plain_level,
+            }
+            return replace(learned, ensemble=replace(learned.ensemble, **levels))
+        return learned

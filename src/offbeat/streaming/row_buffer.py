@@ -9,7 +9,7 @@ from offbeat.stored import Stored, require
 
 
 @dataclass(eq=False)
-class RowBuffer(Stored, tag="tape"):
+class RowBuffer(Stored, tag="row-buffer"):
     """Keeps the last `keep` rows of a table. Adding a row seldom moves the others."""
 
     keep: int

@@ -162,7 +162,9 @@ class Clock(Stored, tag="clock"):
         if self.closed:
             cycles, within = np.divmod(slots, self._open)
             open_before = np.array(self.closed[::2]) - self._skipped[::2]
-            skipped = np.append(0, self._skipped[1::2])[np.searchsorted(open_before, within, "right")]
+            skipped = np.append(0, self._skipped[1::2])[
+                np.searchsorted(open_before, within, "right")
+            ]
             ticks = cycles * self.cycle + within + skipped
         return np.rint((ticks + self.offset) * (self.seconds * SECOND)).astype(np.int64)
 

@@ -31,6 +31,8 @@ class Grid:
     """The grid row of each input row."""
     clock: Clock | None = None
     notes: tuple[str, ...] = ()
+    absent: Ints | int = 0
+    """The steps that each of `breaks` skips."""
 
 
 def to_grid(series: TimeSeries, clock: Clock | None = None) -> Grid:
@@ -175,7 +177,8 @@ def _lay_out(
     if line.order is not None:
         rows = np.empty_like(places)
         rows[line.order] = places
-    return Grid(values, positions, places[1:][long | shifted], rows)
+    absent = np.where(long, moves - 1, 0)[long | shifted]
+    return Grid(values, positions, places[1:][long | shifted], rows, absent=absent)
 
 
 def _longest_filled(moves: Ints) -> int:

@@ -20,10 +20,12 @@ from offbeat.detectors.nearest_window.search import (
     POINTS,
     RAW,
     Library,
+    lanes_apart,
     pack,
     scan,
     search,
     shrink,
+    spread_picks,
 )
 from offbeat.detectors.nearest_window.simd import LANES
 from offbeat.detectors.setting_checks import choice_setting, flag_setting
@@ -76,7 +78,7 @@ class NearestWindow(Detector, tag="nearest-window"):
             [start + np.arange(span - 1, rows) for start, rows in zip(starts, lengths, strict=True)]
         )
         budget = whole_setting("references", self.references) / max(1, reference.channels / 4)
-        ends = _spread_picks(ends, int(budget), reference.seed)
+        ends = spread_picks(ends, int(budget), reference.seed)
         floors = np.full(reference.channels, RAW if self.form == "raw" else CENTRED)
         scorer = NearestWindowScorer(
             span,
@@ -110,14 +112,6 @@ def _local_spacing(library: Library) -> Floats:
     usual, high = np.quantile(known, (0.5, 0.97)) if len(known) else (0.0, 0.0)
     usual = max(usual, high / 10, 1e-4)
     return (np.fmin(found[:, 0], high) + usual) / (2 * usual)
-
-
-def _spread_picks(ends: Ints, budget: int, seed: int) -> Ints:
-    """A whole number of layers of windows, at random steps so that no period aliases with them."""
-    count = LANES * max(1, min(-(-len(ends) // LANES), budget // LANES))
-    step = len(ends) / count
-    jitter = np.random.default_rng(seed).random(count) if step > 1 else 0.0
-    return ends[((np.arange(count) + jitter) * step).astype(np.int64)]
 
 
 def _noise_floors(reference: Reference) -> Floats:
@@ -156,7 +150,7 @@ class NearestWindowScorer(WiredScorer, tag="nearest-window.scorer"):
     @cached_property
     def libraries(self) -> list[Library]:
         width = POINTS if self.span <= POINTS else 2 * POINTS
-        apart = int(np.ceil(self.span * LANES / max(int(np.ptp(self.ends)), 1) / 2))
+        apart = lanes_apart(self.ends, self.span)
         libraries = []
         for column, norms, floor, holes in zip(
             self.columns, self.norms, self.floors.tolist(), self.holes.tolist(), strict=True

@@ -93,6 +93,32 @@ def pack(windows: Singles) -> tuple[Shorts, Singles, Singles]:
     return np.where(codes == codes, codes, 0).astype(np.int16), scales, squares
 
 
+def spread_picks(ends: Ints, budget: int, seed: int) -> Ints:
+    """A whole number of layers of windows, at random steps so that no period aliases with them."""
+    count = LANES * max(1, min(-(-len(ends) // LANES), budget // LANES))
+    step = len(ends) / count
+    jitter = np.random.default_rng(seed).random(count) if step > 1 else 0.0
+    return ends[((np.arange(count) + jitter) * step).astype(np.int64)]
+
+
+def lanes_apart(ends: Ints, span: int) -> int:
+    """The lanes that half a window reaches across."""
+    return int(np.ceil(span * LANES / max(int(np.ptp(ends)), 1) / 2))
+
+
+def library_of(windows: Singles, ends: Ints, span: int, neighbours: int) -> Library:
+    """A library of ready `windows`, for `distances` alone."""
+    settings = span, 1, RAW, 0.0, neighbours, lanes_apart(ends, span)
+    return Library(*pack(windows), np.empty(0), ends, np.ones(len(ends)), *settings)
+
+
+def distances(queries: Singles, places: Ints, library: Library) -> Floats:
+    """Each query's mean distance to its neighbours. See `search`."""
+    found = np.empty((len(queries), 2))
+    search(np.ascontiguousarray(queries, np.float32), places, library, found)
+    return found[:, 0]
+
+
 @kernel
 def search(queries: Singles, places: Ints, library: Library, found: Floats) -> None:
     """Write each query's mean distance to its neighbours, and the nearest one's end, to `found`.

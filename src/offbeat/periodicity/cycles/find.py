@@ -18,7 +18,7 @@ from offbeat.periodicity.cycles.tracker import (
 )
 from offbeat.series import Floats
 
-__all__ = ["Cycles", "find_cycles", "tuned"]
+__all__ = ["Cycles", "find_beats", "find_cycles", "tuned"]
 
 _RECORDINGS_ASKED = 9
 
@@ -32,8 +32,8 @@ def find_cycles(recordings: Sequence[Floats], period: float | None = None) -> Cy
     recordings = [np.asarray(r, np.float64).reshape(len(r), -1) for r in recordings if len(r)]
     if period is not None:
         return _fixed(recordings, period)
-    if periods := _periods(recordings, beat_period):
-        return prime_beats(list(periods.values()), list(periods))
+    if beats := find_beats(recordings):
+        return beats
     if periods := _periods(recordings, shape_period):
         typical = sorted(periods)[len(periods) // 2]
         alike = max(periods) < 1.05 * min(periods)
@@ -45,6 +45,12 @@ def find_cycles(recordings: Sequence[Floats], period: float | None = None) -> Cy
         f"{FEWEST_CYCLES} times. If you know the period, give it in rows (--set period=ROWS). "
         "Otherwise use the method 'auto'."
     )
+
+
+def find_beats(recordings: Sequence[Floats]) -> Cycles | None:
+    """The detector of sharp pulses, if each cycle of `recordings` has one."""
+    periods = _periods(recordings, beat_period)
+    return prime_beats(list(periods.values()), list(periods)) if periods else None
 
 
 def tuned(cycles: Cycles, values: Floats) -> Cycles:

@@ -1,9 +1,10 @@
 """A method with settings that follow each source's rhythm, so that a whole group can share it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
-from offbeat.detectors.contract import Fit, Method, Reference
+from offbeat.detectors.contract import BaselineFit, Fit, Method, Reference
 from offbeat.selection.trials.detection_limits import DetectionLimits
 from offbeat.stored import require
 
@@ -43,7 +44,7 @@ class Choice(Method, tag="select.choice"):
         method: Any = self.method
         return replace(method, **rows) if rows else self.method
 
-    def fit_members(self, reference: Reference) -> list[tuple[str, Fit]]:
+    def fit_members(self, reference: Reference) -> Sequence[tuple[str, Fit | BaselineFit]]:
         (name, fit), *others = self.built(reference).fit_members(reference)
         notes = [self.reason] if self.reason else []
         notes += self.sight.sentences(reference) if self.sight else []

@@ -3,7 +3,8 @@
 import numpy as np
 
 from offbeat.detectors.contract import Method, Recording
-from offbeat.ensemble.ensemble import fit_ensemble
+from offbeat.ensemble.fitting import fit_ensemble
+from offbeat.ensemble.recording_scores import recording_scores
 from offbeat.selection.trials.bench import Bench, Trial
 from offbeat.selection.trials.intersection import Tally, runs, windowed_intersection
 from offbeat.series import Bools, Floats, Ints
@@ -24,7 +25,7 @@ class Contender:
 
     def scores(self, recording: Recording) -> Floats:
         # Rounded, so that a change of units cannot tip a tie.
-        return np.nan_to_num(self.ensemble.look_back(recording)).round(4)
+        return np.nan_to_num(recording_scores(self.ensemble, recording)).round(4)
 
     def catches(self, trial: Trial) -> Bools:
         return self._judge(trial, self._trial_scores(trial))[0]

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from offbeat.detectors.contract import Reference
-from offbeat.ensemble.ensemble import fit_ensemble
+from offbeat.ensemble.fitting import fit_ensemble
+from offbeat.ensemble.recording_scores import recording_scores
 from offbeat.errors import UnsuitableError
 from offbeat.progress import listening
 from offbeat.selection.trials.bench import make_bench
@@ -38,7 +39,9 @@ def _tally(choice: Choice, source: PreparedSource, training: Reference, window: 
     learned = np.concatenate([recording.positions for recording in training.recordings])
     tally = Tally()
     for recording, marked in source.labelled:
-        found, reach = detections(ensemble.look_back(recording) > ensemble.threshold, window)
+        found, reach = detections(
+            recording_scores(ensemble, recording) > ensemble.threshold, window
+        )
         true, caught = windowed_intersection(found, reach, *runs(marked))
         # A method that memorises raises no alarm on its own rows, so those prove nothing.
         false = ~true & ~np.isin(recording.positions[found], learned)

@@ -9,9 +9,9 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from offbeat.detectors.beats.cutting import cutter_of
+from offbeat.detectors.beats.scorer import fit_beats
 from offbeat.detectors.contract import Detector, Fit, Reference, whole_setting, window_setting
-from offbeat.detectors.neural.beatgan.beats import fit_beats
-from offbeat.detectors.neural.beatgan.cutting import BEAT_SECONDS, Cutter, cutter_for
 from offbeat.detectors.neural.beatgan.networks import Layout
 from offbeat.detectors.neural.beatgan.reconstruction import Rebuilder
 from offbeat.detectors.neural.beatgan.training import BATCH, LOSSES, Recipe, train
@@ -28,7 +28,6 @@ from offbeat.periodicity.cycles.beats import Beats
 from offbeat.periodicity.cycles.find import Cycles, find_cycles
 from offbeat.series import Bools
 
-_HEARTBEAT_SECONDS = (0.33, 2.0)
 _SHORTEST_WINDOW, _LONGEST_WINDOW = 8, 128
 _GRU_STEPS = 16
 _LEAST = {"window": _SHORTEST_WINDOW, "steps": 1, "neighbours": 0, "warp": 0}
@@ -132,18 +131,9 @@ class BeatGan(Detector, tag="beatgan"):
 
     def _fit_beats(self, reference: Reference, cycles: Cycles) -> Fit:
         learn = partial(train_rebuilder, self, seed=reference.seed)
-        return fit_beats(reference, cycles, self._cutter(reference, cycles), learn, self.screen)
-
-    def _cutter(self, reference: Reference, cycles: Cycles) -> Cutter:
-        """Sharp beats are cut and filtered as an ECG is, unless no heart beats at their pace."""
-        rate: float | None = reference.rate or cycles.period / BEAT_SECONDS
-        fastest, slowest = _HEARTBEAT_SECONDS
-        if not (rate and isinstance(cycles, Beats) and fastest <= cycles.period / rate <= slowest):
-            rate = None
-        if self.window is not None:
-            return cutter_for(window_setting("window", self.window, reference), rate)
-        rows = rate * BEAT_SECONDS if rate else 1.1 * cycles.period
-        return cutter_for(max(rows, _SHORTEST_WINDOW), rate)
+        return fit_beats(
+            reference, cycles, cutter_of(reference, cycles, self.window), learn, self.screen
+        )
 
     def _window(self, reference: Reference) -> int:
         longest = max(len(recording.values) for recording in reference.recordings)

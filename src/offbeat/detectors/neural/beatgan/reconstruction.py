@@ -10,10 +10,11 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
+from offbeat.detectors.beats.scorer import BeatRebuilder
 from offbeat.detectors.neural.beatgan.networks import Generator, Layout
 from offbeat.detectors.neural.trainer import Weights, infer, restore
 from offbeat.series import Bools, Floats, Singles
-from offbeat.stored import Stored, require
+from offbeat.stored import require
 
 BATCH = 64
 """Larger batches outgrow the processor's cache, and are slower."""
@@ -22,7 +23,7 @@ _BLOCK = 64
 
 
 @dataclass(frozen=True, eq=False)
-class Rebuilder(Stored, tag="beatgan.rebuilder"):
+class Rebuilder(BeatRebuilder, tag="beatgan.rebuilder"):
     layout: Layout
     weights: Weights
     codes: Singles
@@ -37,6 +38,10 @@ class Rebuilder(Stored, tag="beatgan.rebuilder"):
         require(self.codes.ndim == 2 and self.codes.shape[1] == self.layout.latent, "set of codes")
         require(0 <= self.neighbours <= len(self.codes), "number of neighbours")
         require(np.isfinite(self.codes).all() and self.generator is not None, "code")
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.layout.rows, self.layout.channels
 
     @cached_property
     def generator(self) -> Generator:
@@ -91,8 +96,3 @@ class Rebuilder(Stored, tag="beatgan.rebuilder"):
 
 Learner: TypeAlias = Callable[[Floats, Bools], tuple[Rebuilder, str]]
 """From normal windows, and which of them to hold out, to a trained network and a note on it."""
-
-
-def held_out_fifth(count: int) -> Bools:
-    """Four stretches, so that the held-out examples have few neighbours in training."""
-    return np.arange(count) * min(count, 20) // count % 5 == 2

@@ -5,6 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from offbeat.detectors.beats.cutting import outlying
 from offbeat.detectors.contract import (
     Evidence,
     Fit,
@@ -14,7 +15,6 @@ from offbeat.detectors.contract import (
     State,
     with_history,
 )
-from offbeat.detectors.neural.beatgan.cutting import outlying
 from offbeat.detectors.neural.beatgan.reconstruction import (
     BATCH,
     Learner,

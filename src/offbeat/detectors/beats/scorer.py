@@ -1,11 +1,14 @@
-"""BeatGAN on beats: one verdict for each, with its reconstruction."""
+"""One verdict for each beat, with the normal beat that is most like it."""
 
-from collections.abc import Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
+from numpy.typing import NDArray
 
+from offbeat.detectors.beats.cutting import Cutter, outlying, unlike_most
 from offbeat.detectors.contract import (
     Evidence,
     Fit,
@@ -16,36 +19,55 @@ from offbeat.detectors.contract import (
     State,
     with_history,
 )
-from offbeat.detectors.neural.beatgan.cutting import Cutter, outlying, unlike_most
-from offbeat.detectors.neural.beatgan.reconstruction import Learner, Rebuilder, held_out_fifth
 from offbeat.detectors.windowing import held
 from offbeat.errors import UnsuitableError
 from offbeat.periodicity.cycles.find import Cycles
-from offbeat.series import Floats, Ints
-from offbeat.stored import require
+from offbeat.series import Bools, Floats, Ints
+from offbeat.stored import Stored, require
 
 _FEWEST_BEATS = 30
 _GROUP = 256
 _FAR = 1 << 40
 
 
+class BeatRebuilder(Stored, ABC):
+    """Turns any beat into the normal beat most like it."""
+
+    neighbours: int
+    """How many remembered beats it draws on. With none, a training beat vouches for itself."""
+
+    @property
+    @abstractmethod
+    def shape(self) -> tuple[int, int]:
+        """The points and channels of a beat."""
+
+    @abstractmethod
+    def rebuild(self, windows: NDArray[np.floating], barred: Bools | None = None) -> Floats:
+        """`barred`, windows x training beats, hides some of those."""
+
+
+def held_out_fifth(count: int) -> Bools:
+    """Four stretches, so that the held-out examples have few neighbours in training."""
+    return np.arange(count) * min(count, 20) // count % 5 == 2
+
+
 @dataclass(frozen=True, eq=False)
-class BeatScorer(Scorer, tag="beatgan.beats"):
+class BeatScorer(Scorer, tag="nearest-beat.scorer"):
     span: int
     cycles: Cycles
     cutter: Cutter
-    rebuilder: Rebuilder
+    rebuilder: BeatRebuilder
     channelwise: ClassVar[bool] = True
     least_unit: ClassVar[float] = 2e-3
 
     def check(self) -> None:
-        layout, cutter = self.rebuilder.layout, self.cutter
-        require(self.span == cutter.rows == layout.rows * cutter.factor, "beat length")
-        require(len(self.cycles.weights) == layout.channels, "number of channels")
-        require(cutter.usual is not None and cutter.usual.shape[1] == layout.channels, "beat")
+        (points, channels), cutter = self.rebuilder.shape, self.cutter
+        require(self.span == cutter.rows == points * cutter.factor, "beat length")
+        require(len(self.cycles.weights) == channels, "number of channels")
+        require(cutter.usual is not None and cutter.usual.shape[1] == channels, "beat")
 
     def start(self) -> State:
-        channels = self.rebuilder.layout.channels
+        channels = self.rebuilder.shape[1]
         kept = self.cutter.lead + max(self.cutter.lag, 2 * self.cycles.delay)
         return {
             "history": np.full((kept, channels), np.nan),
@@ -111,7 +133,12 @@ class BeatScorer(Scorer, tag="beatgan.beats"):
 
 
 def fit_beats(
-    reference: Reference, cycles: Cycles, cutter: Cutter, learn: Learner, screen: bool
+    reference: Reference,
+    cycles: Cycles,
+    cutter: Cutter,
+    learn: Callable[[Floats, Bools], tuple[BeatRebuilder, str]],
+    screen: bool,
+    finder: str = "BeatGAN",
 ) -> Fit:
     """Learn the reference's beats. With `screen`, those unlike most are taken for faults."""
     recordings = reference.recordings
@@ -140,10 +167,10 @@ def fit_beats(
     for first in faults:
         trusted[max(first, 0) : first + cutter.rows] = False
     filtering = ", each band-pass filtered" if cutter.margin else ""
-    notes = [f"BeatGAN found {len(marks):,} beats of {cutter.rows:,} rows{filtering}.", note]
+    notes = [f"{finder} found {len(marks):,} beats of {cutter.rows:,} rows{filtering}.", note]
     if odd.any():
         notes.insert(1, f"{odd.sum():,} of the beats were unlike most, and were not learned.")
-    return Fit(scorer, reviews, np.split(trusted, starts[1:-1]), notes)
+    return Fit(scorer, reviews, np.split(trusted, starts[1:-1]), list(filter(None, notes)))
 
 
 def _whole_beats(
@@ -160,8 +187,8 @@ def _whole_beats(
     count = sum(map(len, marks))
     if count < _FEWEST_BEATS:
         raise UnsuitableError(
-            f"BeatGAN needs at least {_FEWEST_BEATS} whole beats to learn from, and found {count}. "
-            "Give more data, or use sliding windows (--set cut=windows)."
+            f"This method needs at least {_FEWEST_BEATS} whole beats to learn from, and found "
+            f"{count}. Give more data. BeatGAN can also use sliding windows (--set cut=windows)."
         )
     return np.concatenate(marks), np.concatenate(raws)
 

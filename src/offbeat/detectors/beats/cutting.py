@@ -4,14 +4,18 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
+from offbeat.detectors.contract import Reference, window_setting
 from offbeat.detectors.windowing import bridged, median_present, windows_at
+from offbeat.periodicity.cycles.beats import Beats
+from offbeat.periodicity.cycles.tracker import Cycles
 from offbeat.quantiles import column_quantile
 from offbeat.series import Bools, Floats, Ints
 from offbeat.stored import Stored, require
 
 BEAT_SECONDS = 320 / 360
+_HEARTBEAT_SECONDS = (0.33, 2.0)
+_SHORTEST_BEAT = 8
 _BEFORE = 140 / 320
 _BAND = (3.0, 45.0)
 _FILTER_SECONDS = 0.3
@@ -24,7 +28,7 @@ _FEWEST_FOR_USUAL = 10
 
 
 @dataclass(frozen=True, eq=False)
-class Cutter(Stored, tag="beatgan.cutter"):
+class Cutter(Stored, tag="nearest-beat.cutter"):
     """Each beat is filtered on its own, with a margin, so that a stream gets what a file gets."""
 
     rows: int
@@ -94,6 +98,8 @@ class Cutter(Stored, tag="beatgan.cutter"):
 
     def errors(self, residuals: Floats, present: Bools) -> Floats:
         """Beats x channels: the mean residual, smoothed so that a noisy beat is not called odd."""
+        from scipy.ndimage import gaussian_filter1d
+
         if self.margin:  # A filtered beat has no level, except that which scaling gave it.
             residuals = residuals - np.median(residuals, axis=1, keepdims=True)
         smooth = gaussian_filter1d(residuals, _SMOOTHING * residuals.shape[1], axis=1)
@@ -144,6 +150,18 @@ def cutter_for(rows: float, rate: float | None) -> Cutter:
         once = firwin(int(_FILTER_SECONDS * rate) | 1, band, pass_zero=False, fs=rate)
         taps = np.convolve(once, once)  # The same as filtering forward and then backward.
     return Cutter(whole, round(_BEFORE * whole), taps, factor)
+
+
+def cutter_of(reference: Reference, cycles: Cycles, window: int | None = None) -> Cutter:
+    """Sharp beats are cut and filtered as an ECG is, unless no heart beats at their pace."""
+    rate: float | None = reference.rate or cycles.period / BEAT_SECONDS
+    fastest, slowest = _HEARTBEAT_SECONDS
+    if not (rate and isinstance(cycles, Beats) and fastest <= cycles.period / rate <= slowest):
+        rate = None
+    if window is not None:
+        return cutter_for(window_setting("window", window, reference), rate)
+    rows = rate * BEAT_SECONDS if rate else 1.1 * cycles.period
+    return cutter_for(max(rows, _SHORTEST_BEAT), rate)
 
 
 def outlying(errors: Floats) -> Bools:

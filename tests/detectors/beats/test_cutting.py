@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import filtfilt, firwin
 
-from offbeat.detectors.neural.beatgan.cutting import cutter_for, outlying, unlike_most
+from offbeat.detectors.beats.cutting import cutter_for, outlying, unlike_most
 
 
 def test_a_beat_is_the_papers_cut_of_the_whole_filtered_signal():

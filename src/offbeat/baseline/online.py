@@ -1,0 +1,163 @@
+"""The baseline run forward, from the past alone."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from offbeat.baseline import lookup, tracker
+from offbeat.baseline.model import BaselineModel, departures_of
+from offbeat.baseline.scale import PLAIN
+from offbeat.series import Floats, Ints
+from offbeat.stored import Stored, require
+
+_CALENDAR_ROWS = 512
+_CACHES = ("_settings", "_records", "_for_one_row", "_calendar")
+
+
+@dataclass(eq=False)
+class OnlineBaseline(Stored, tag="baseline.online"):
+    model: BaselineModel
+    sensitivity: float
+    patience: int
+    states: Floats
+    previous: Floats
+    joint: Floats
+
+    @classmethod
+    def after(
+        cls,
+        model: BaselineModel,
+        readings: Floats,
+        positions: Ints,
+        sensitivity: float,
+        patience: int,
+    ) -> "OnlineBaseline":
+        """Having just seen `readings`, of which it heeds those since the last lasting change."""
+        count = len(model.series)
+        states, previous = tracker.fresh_states(count), np.full(count, np.nan)
+        online = cls(model, sensitivity, patience, states, previous, np.zeros(model.channels))
+        readings, positions = (
+            np.ascontiguousarray(readings[-3 * patience :]),
+            positions[-3 * patience :],
+        )
+        inputs = model.inputs(readings, positions)
+        for index, series in enumerate(model.series):
+            own = inputs[:, index]
+            own[tracker.VALUE, positions < series.settled] = np.nan
+            departures = departures_of(own)
+            departures = departures[np.isfinite(departures)]
+            if len(departures) and not len(series.modes):
+                online._records["averages"][index] = series.noise.first_level(departures)
+            previous[index] = readings[-1, series.channel] if len(readings) else np.nan
+        out = np.empty((6, *inputs.shape[1:]))
+        tracker.track(inputs, online._settings, online._records, out, tracker.NO_PEAKS)
+        # A fault that the training rows ended in is past, and must not alarm again.
+        for name in (
+            "sign",
+            "recovery",
+            "sums",
+            "noise_sum",
+            "noise_peak",
+            "noise_rows",
+            "noise_total",
+        ):
+            online._records[name] = 0
+        return online
+
+    def check(self) -> None:
+        count = len(self.model.series)
+        require(self.states.shape == tracker.fresh_states(count).shape, "state")
+        require(
+            self.previous.shape == (count,) and self.joint.shape == (self.model.channels,), "state"
+        )
+        modes = self._records["mode"]
+        require(
+            ((modes >= 0) & (modes < 4)).all() and np.isfinite(self._records["horizon"]).all(),
+            "state",
+        )
+        require(self.sensitivity > 0 < self.patience, "state")
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy must have views of its own arrays."""
+        return {name: value for name, value in vars(self).items() if name not in _CACHES}
+
+    @cached_property
+    def _settings(self) -> np.ndarray:
+        return self.model.settings(self.sensitivity, self.patience)
+
+    @cached_property
+    def _records(self) -> np.ndarray:
+        return tracker.as_records(self.states)
+
+    @cached_property
+    def _for_one_row(self) -> tuple[Floats, Floats, Floats, Floats]:
+        return self._arrays(1)
+
+    @cached_property
+    def _calendar(self) -> list[Any]:
+        """A first position, and the calendar from it on."""
+        return [0, self.model.calendar(np.arange(_CALENDAR_ROWS), in_doubt=True)]
+
+    def _arrays(self, rows: int) -> tuple[Floats, Floats, Floats, Floats]:
+        series, channels = len(self.model.series), self.model.channels
+        shapes = (7, series, rows), (6, series, rows), (8, rows, channels), (4, rows)
+        inputs, tracked, by_channel, overall = map(np.empty, shapes)
+        return inputs, tracked, by_channel, overall
+
+    def _days(self, positions: Ints) -> Ints:
+        first, table = self._calendar
+        if len(table) == 1:
+            return table
+        if len(positions) > 1:
+            return self.model.calendar(positions, in_doubt=True)
+        if not 0 <= (at := int(positions[0]) - first) < _CALENDAR_ROWS:
+            table = self.model.calendar(positions[0] + np.arange(_CALENDAR_ROWS), in_doubt=True)
+            self._calendar[:], at = (int(positions[0]), table), 0
+        return table[at : at + 1]
+
+    def score(self, readings: Floats, positions: Ints) -> tuple[Floats, Floats]:
+        """The two outputs of `lookup.to_channels`. They hold until the next call."""
+        arrays = self._for_one_row if len(readings) == 1 else self._arrays(len(readings))
+        (inputs, tracked, by_channel, overall), model = arrays, self.model
+        series, terms, tables = model.packed
+        days = self._days(positions)
+        lookup.look_up(readings, positions, days, series, terms, tables, self.previous, inputs)
+        tracker.track(inputs, self._settings, self._records, tracked, tracker.NO_PEAKS)
+        unit, limit = (
+            model.joint_unit / self.sensitivity,
+            model.parameters.threshold / self.sensitivity,
+        )
+        lookup.to_channels(
+            readings,
+            series,
+            inputs,
+            tracked,
+            self.joint,
+            model.joint_centre,
+            unit,
+            limit,
+            by_channel,
+            overall,
+        )
+        return by_channel, overall
+
+    def interrupt(self, rows: int) -> None:
+        """`rows` rows never came."""
+        self._records["horizon"] += rows
+        self.previous[:] = np.nan
+        for name in ("sign", "recovery", "repeats", "stay", "between"):
+            self._records[name] = 0
+
+    def remember_from(self, earlier: "OnlineBaseline") -> None:
+        """Keep knowing the level before the last lasting change, so that a return is no fault."""
+        before = {(s.channel, s.driver): (s, k) for k, s in enumerate(earlier.model.series)}
+        for index, series in enumerate(self.model.series):
+            old, at = before.get((series.channel, series.driver), (None, 0))
+            if old is None or not earlier._records["former_rows"][at]:
+                continue
+            if old.scale.kind == series.scale.kind:
+                change = old.scale.unit / series.scale.unit if old.scale.kind == PLAIN else 1.0
+                self._records["former"][index] = change * earlier._records["former"][at]
+                self._records["former_rows"][index] = earlier._records["former_rows"][at]

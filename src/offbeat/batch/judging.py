@@ -1,0 +1,154 @@
+"""Score the rows of a grid, and find the stretches that make events."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from offbeat.baseline import lookup
+from offbeat.batch.baseline_events import baseline_stretches, passing_stretch, shape_stretch
+from offbeat.batch.member_events import member_stretch, member_stretches
+from offbeat.batch.scoring import BatchScores, score_runs
+from offbeat.batch.stretch import Stretch
+from offbeat.detectors.contract import Recording
+from offbeat.ensemble.fitted_model import FittedModel
+from offbeat.ensemble.fitting import error_range
+from offbeat.ensemble.hindsight import Hindsight, Shapes, look_back
+from offbeat.ensemble.learning import Training, joined
+from offbeat.progress import advance
+from offbeat.series import Floats, Ints
+
+_BLOCK_VALUES = 1 << 22
+_SHORTEST_BLOCK, _LONGEST_BLOCK = 1 << 14, 1 << 19
+
+
+@dataclass
+class Judgement:
+    """Arrays have an entry for each grid row."""
+
+    scores: Floats
+    threshold: float
+    expected: Floats
+    lower: Floats
+    upper: Floats
+    stretches: list[Stretch] = field(default_factory=list)
+    closest: Stretch | None = None
+    probability: Floats | None = None
+
+
+def judge(
+    runs: Sequence[Recording],
+    breaks: Ints,
+    model: FittedModel,
+    training: Training | None,
+    trained: int,
+) -> Judgement:
+    """The first `trained` rows of `runs` were learned from, and `training` holds what that found."""
+    ensemble, rows = model.ensemble, joined(runs)
+    threshold = ensemble.threshold / model.plan.policy.sensitivity
+    found = None
+    if ensemble.members:
+        found = score_runs(runs, model.scaling, ensemble, training.pieces if training else ())
+        found.scores[np.isnan(found.scores) | np.isnan(rows.values).all(axis=1)] = 0.0
+    if found and not ensemble.baseline:
+        return _by_members(rows.values, breaks, found, model, threshold)
+    judged = _by_baseline(runs, rows, breaks, model, training, trained, threshold)
+    if found:
+        flags = np.zeros(len(rows.values), bool)
+        for stretch in judged.stretches:
+            flags[stretch.rows] = True
+        cycles = member_stretches(rows.values, breaks, found, ensemble, judged.threshold)
+        for stretch in cycles:
+            if not flags[stretch.rows].any():
+                judged.stretches.append(stretch)
+            own = judged.scores[stretch.rows]
+            np.maximum(own, np.minimum(found.scores[stretch.rows], 2 * judged.threshold), out=own)
+    return judged
+
+
+def _by_members(
+    observed: Floats, breaks: Ints, found: BatchScores, model: FittedModel, threshold: float
+) -> Judgement:
+    stretches = member_stretches(observed, breaks, found, model.ensemble, threshold)
+    calm = found.scores <= threshold
+    low, high = np.nan_to_num(error_range((observed - found.expected)[calm]))
+    peak = int(np.argmax(found.scores))
+    closest = member_stretch(slice(peak, peak + 1), observed, found, model.ensemble)
+    arrays = found.expected, found.expected + low, found.expected + high
+    return Judgement(found.scores, threshold, *arrays, stretches, closest, found.probability)
+
+
+def _by_baseline(
+    runs: Sequence[Recording],
+    rows: Recording,
+    breaks: Ints,
+    model: FittedModel,
+    training: Training | None,
+    trained: int,
+    threshold: float,
+) -> Judgement:
+    """A very long file is judged block by block, so that memory stays bounded."""
+    (count, channels), ensemble, policy = rows.values.shape, model.ensemble, model.plan.policy
+    assert ensemble.baseline
+    judged = Judgement(np.empty(count), threshold, *np.empty((3, count, channels)))
+    longest = int(np.clip(_BLOCK_VALUES // channels, _SHORTEST_BLOCK, _LONGEST_BLOCK))
+    size = -(-count // -(-count // longest))
+    learned = training.learned if training and trained == count == size else None
+    scaled = None
+    if ensemble.searches:
+        scaled = np.concatenate([model.scaling.apply_afresh(run.values)[0] for run in runs])
+    for first in range(0, count, size):
+        advance("Scoring", first, count)
+        block, trusted = slice(first, min(first + size, count)), min(trained, size) * (first == 0)
+        own = Recording(rows.values[block], rows.positions[block])
+        own_breaks = breaks[(breaks > first) & (breaks < block.stop)] - first
+        shapes = None if scaled is None else _shapes(scaled[block], own_breaks, trusted, model)
+        seen = look_back(ensemble.baseline, own, policy.sensitivity, trusted, learned, shapes)
+        judged.scores[block] = seen.scores
+        if trusted and (level := policy.plain_level(seen.scores[:trusted])):
+            judged.threshold = level / policy.sensitivity
+        judged.expected[block], judged.lower[block], judged.upper[block] = seen.baseline.normal
+        gap = model.plan.parameters.event_gap
+        for stretch in baseline_stretches(own.values, own_breaks, seen, judged.threshold, gap):
+            _add(judged.stretches, _moved(stretch, first), rows.values, judged.expected)
+        closest = _moved(_closest(own.values, seen), first)
+        judged.closest = max(closest, judged.closest or closest, key=lambda stretch: stretch.score)
+    return judged
+
+
+def _shapes(values: Floats, breaks: Ints, trusted: int, model: FittedModel) -> Shapes:
+    """Rows that hold no training rows are searched together with the model's last ones."""
+    rhythm = model.ensemble.rhythm
+    cycle = rhythm.window if rhythm.periods else None
+    if trusted:
+        return Shapes(values, breaks, trusted, cycle)
+    known = model.scaling.apply_afresh(model.last_readings)[0]
+    return Shapes(
+        np.concatenate((known, values)), np.append(0, breaks) + len(known), len(known), cycle
+    )
+
+
+def _closest(observed: Floats, seen: Hindsight) -> Stretch:
+    ratios = np.nan_to_num(seen.baseline.overall[lookup.RATIO])
+    peak = int(np.argmax(ratios))
+    if seen.shapes.max() > seen.score_of(ratios[peak]):
+        peak = int(np.argmax(seen.shapes))
+        return shape_stretch(slice(max(peak - 8, 0), min(peak + 8, len(ratios))), observed, seen)
+    first = max(peak - int(seen.baseline.overall[lookup.LEAD, peak]), 0)
+    return passing_stretch(slice(first, peak + 1), observed, seen)
+
+
+def _moved(stretch: Stretch, rows: int) -> Stretch:
+    return stretch._replace(rows=slice(stretch.rows.start + rows, stretch.rows.stop + rows))
+
+
+def _add(stretches: list[Stretch], new: Stretch, observed: Floats, expected: Floats) -> None:
+    """A lasting change that goes on from the block before stays one stretch."""
+    for index, old in enumerate(stretches if new.context.kind else ()):
+        same = np.argmax(old.context.attribution) == np.argmax(new.context.attribution)
+        if old.context.kind and same and old.rows.stop == new.rows.start:
+            rows = slice(old.rows.start, new.rows.stop)
+            context = old.context._replace(observed=observed[rows], expected=expected[rows], lead=0)
+            stretches[index] = Stretch(rows, context, max(old.score, new.score))
+            return
+    stretches.append(new)
