@@ -1,8 +1,12 @@
 """Compiled loops, and the threads that run them."""
 
 import os
+import sys
+import zlib
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
@@ -22,7 +26,25 @@ def reordering_kernel(function: Function) -> Function:
     return _compiled(function, True)
 
 
+def _stamp(value: Any) -> object:
+    """What changes whenever `value`, a name that a kernel uses, does."""
+    if isinstance(value, int | float | tuple):
+        return value
+    module = (
+        value
+        if isinstance(value, ModuleType)
+        else sys.modules.get(getattr(value, "__module__", ""))
+    )
+    if module and module.__name__.startswith("offbeat") and module.__file__:
+        with suppress(OSError):
+            return os.stat(module.__file__).st_mtime_ns
+    return None
+
+
 def _compiled(function: Function, fastmath: set[str] | bool) -> Function:
+    # Numba's cache notices a change to the kernel's own file only. Its key holds the name.
+    stamps = [_stamp(function.__globals__.get(name)) for name in function.__code__.co_names]
+    function.__qualname__ += f"_{zlib.crc32(repr(stamps).encode()):08x}"
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
     options["no_cfunc_wrapper"] = True  # Nothing calls them from C, and it takes time to compile.
     try:

@@ -17,15 +17,17 @@ class Parameters(Stored, tag="parameters"):
     tail_share: float = 0.003
     """Share of rows. Peaks that come this often show how heavy the tail is; faults are rarer."""
     tail_power: float = 2.0
-    """Exponent. A tail that is twice as wide as a Gaussian's at that share gets 4 times the limit."""
+    """Exponent. A tail twice as wide as a Gaussian's at that share gets 4 times the limit."""
     tail_reach: float = 3.5
     """Factor. A limit is at most this many times the peak that showed the tail."""
     tail_slack: float = 0.4
-    """Share. A tail shown by n peaks may be wider by this over the root of n through chance alone."""
+    """Share. A tail shown by n peaks may be wider by this over the root of n, by chance."""
     sum_margin: float = 1.15
     """Factor on the limits of the cumulative sums, which the least misfit of the model fills."""
     joint_margin: float = 1.5
     """Factor on the limit of all channels together, whose chance moves are seldom independent."""
+    drift_margin: float = 1.1
+    """Factor on the limit of a slow move, of which even a long file shows few."""
     sum_peaks_apart: int = 32
     """Rows within which the peaks of a cumulative sum count as one."""
     young_rows: float = 12.0
@@ -61,7 +63,7 @@ class Parameters(Stored, tag="parameters"):
     least_distance: float = 0.03
     """Share of the usual distance between windows. Smaller differences mean nothing."""
     shape_margin: float = 1.8
-    least_shape_limit: float = 8.0
+    least_shape_limit: float = 14.0
     cycle_margin: float = 1.5
     """Factor on the threshold of the cycle detector, which is one of many that can speak."""
 

@@ -15,7 +15,7 @@ from offbeat.batch.events import examine
 from offbeat.batch.judging import judge
 from offbeat.detectors.contract import Method, Recording, whole_setting
 from offbeat.detectors.registry import resolve
-from offbeat.ensemble.learning import Plan, Training, joined, runs_of
+from offbeat.ensemble.learning import Plan, TrainingEvidence, joined, runs_of
 from offbeat.ensemble.policy import Policy
 from offbeat.errors import OffbeatError
 from offbeat.io.read import has_default_names, read
@@ -60,7 +60,7 @@ def fit_model(train: Any, method: str | Method, seed: int, policy: Policy) -> Mo
     return model
 
 
-def _with_plain_threshold(model: Model, runs: list[Recording], training: Training) -> Model:
+def _with_plain_threshold(model: Model, runs: list[Recording], training: TrainingEvidence) -> Model:
     """The baseline has its own threshold. Any other rule needs the scores of the training rows."""
     policy, breaks = model.plan.policy, np.cumsum([len(run.values) for run in runs])
     in_file = (

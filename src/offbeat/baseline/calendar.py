@@ -102,8 +102,16 @@ def rows_in_an_hour(clock: Clock | None) -> int:
     return round(rows) if clock.even and rows >= 1 and abs(rows - round(rows)) < 1e-6 else 0
 
 
+def rows_to_decide(position: int, rows: int, clock: Clock) -> int:
+    """Of the next `rows`, those until the days in doubt after a clock change nearly end."""
+    day = 24 * rows_in_an_hour(clock)
+    doubtful = possible_shifts(position + np.arange(0, rows + 2 * day, day // 2), clock) != 0
+    ends = np.flatnonzero(doubtful[:-1] & ~doubtful[1:]) * (day // 2)
+    return int(ends[ends > day // 2].min(initial=rows + day)) - day // 4
+
+
 def possible_shifts(positions: Ints, clock: Clock) -> Ints:
-    """Rows by which a rhythm may have moved, on the first days after any zone's change of clocks."""
+    """Rows by which a rhythm may have moved, in the first days after any zone's clock change."""
     hour = rows_in_an_hour(clock)
     earlier = positions - _DAYS_IN_DOUBT * 24 * hour
     shifts = np.zeros(len(positions), np.int64)

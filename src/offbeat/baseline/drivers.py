@@ -11,7 +11,7 @@ from offbeat.series import Floats
 
 _GROUP = 64
 """Drivers are sought among this many neighbouring channels, which keeps the time linear."""
-_BINS, _KNOTS, _TABLE_ROWS = 12, 24, 128
+_BINS, _KNOTS, _TABLE_ROWS = 16, 24, 128
 _FEWEST_ROWS = 96
 _MOST_UNEXPLAINED = 0.3
 """Of a channel's mean distance from its median."""
@@ -44,19 +44,20 @@ def _relations_among(readings: Floats) -> list[Relation]:
     )
     sizes = np.abs(values).mean(axis=0)
     roughness = column_quantile(np.abs(values - before), 0.5) / np.maximum(sizes, 1e-9)
-    channels = values.shape[1]
+    channels, spreads = values.shape[1], np.maximum(_size(values), 1e-9)
     unexplained = np.ones((channels, channels))  # Drivers x targets.
     for driver in np.flatnonzero(sizes > 0.02):
-        order = np.argsort(values[:, driver], kind="stable")
-        order = order[: len(order) // _BINS * _BINS]
         # Equal readings of a driver come in the sample's order, which says nothing of the time.
-        bins = values[order].reshape(_BINS, -1, channels)
-        bins = bins - bins.mean(axis=1, keepdims=True)
-        own = bins[:, :, driver : driver + 1]
-        slopes = (own * bins).sum(axis=1, keepdims=True) / ((own**2).sum(axis=1)[:, None] + 1e-12)
-        unexplained[driver] = _size(bins - slopes * own, (0, 1)) / np.maximum(
-            _size(values, 0), 1e-9
+        order = np.argsort(values[:, driver], kind="stable")
+        bins = values[order[: len(order) // _BINS * _BINS]].reshape(_BINS, -1, channels)
+        middles = np.sort(bins[:, :: 1 + bins.shape[1] // 24], axis=1)
+        middles = middles[:, middles.shape[1] // 2]
+        places = np.interp(
+            values[:, driver], middles[:, driver] + 1e-9 * np.arange(_BINS), np.arange(_BINS)
         )
+        below = np.minimum(places.astype(np.int64), _BINS - 2)
+        curve = middles[below] + (places - below)[:, None] * (middles[below + 1] - middles[below])
+        unexplained[driver] = _size(values - curve) / spreads
     unexplained[:, sizes <= 0.02] = 1
     np.fill_diagonal(unexplained, 1)
     relations: list[Relation] = []
@@ -74,9 +75,9 @@ def _relations_among(readings: Floats) -> list[Relation]:
     return relations
 
 
-def _size(deviations: Floats, axis: int | tuple[int, ...]) -> Floats:
+def _size(deviations: Floats) -> Floats:
     """A mean size that faults move little."""
-    return np.sqrt(np.abs(deviations)).mean(axis=axis) ** 2
+    return np.sqrt(np.abs(deviations)).mean(axis=0) ** 2
 
 
 def learn_curve(values: Floats, driver: Floats, channel: int, least: float) -> Term | None:

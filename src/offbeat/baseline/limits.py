@@ -13,7 +13,7 @@ _FEWEST_PEAKS = 3
 
 
 def separate_peaks(highs: Floats, reach: int) -> list[Floats]:
-    """For each row of `highs`, the values that are the highest within `reach`: one for each burst."""
+    """For each row of `highs`, the values that are the highest within `reach`: one a burst."""
     nearby, covered = highs.copy(), 0
     while covered < min(reach, highs.shape[1] - 1):
         step, before = min(covered + 1, reach - covered), nearby.copy()
@@ -29,25 +29,27 @@ def gaussian_limit(rows: float, parameters: Parameters, channels: int = 1) -> fl
     return limit * (1 + parameters.young_rows / max(rows, 4))
 
 
-def tail_limit(peaks: Floats, rows: int, parameters: Parameters, channels: int = 1) -> float:
-    """The limit for a statistic that had these `peaks`, in sigmas, over `rows`.
+def tail_limit(
+    peaks: Floats, rows: int, apart: int, parameters: Parameters, channels: int = 1
+) -> float:
+    """The limit for a statistic that had these `peaks`, in sigmas and `apart` rows apart.
 
     It walks out along the tail, and widens the limit as far as the tail is wider than a
     Gaussian's. It stops at peaks that stand clear of the limit so far, which are faults.
     """
     plain = limit = gaussian_limit(rows, parameters, channels)
-    ordered = np.sort(peaks)[::-1]
+    ordered, middle = np.sort(peaks)[::-1], rows / (4 * apart + 8)
     for times in (9, 3, 1):
-        rank = max(times * parameters.tail_share * rows, _FEWEST_PEAKS * times**0.5)
-        if rank > len(ordered) or rank > 0.4 * _GAUSSIAN_RATE * rows:
+        rank = min(max(times * parameters.tail_share * rows, _FEWEST_PEAKS * times**0.5), middle)
+        if not _FEWEST_PEAKS <= rank <= len(ordered):
             continue
         peak = float(ordered[round(rank) - 1])
         if peak > limit and times < 9:
             break
         width = peak / math.sqrt(2 * math.log(_GAUSSIAN_RATE * rows / rank))
         width /= 1 + parameters.tail_slack / math.sqrt(rank)
-        widened = plain * width**parameters.tail_power
-        limit = max(plain, min(widened, parameters.tail_reach * times**0.33 * peak))
+        reach = parameters.tail_reach * max(rank / (parameters.tail_share * rows), 1) ** 0.33
+        limit = max(plain, min(plain * width**parameters.tail_power, reach * peak))
     return limit
 
 

@@ -69,7 +69,7 @@ class BaselineModel(Stored, tag="baseline.model"):
         return any(term.kind == DATE for series in self.series for term in series.terms)
 
     def calendar(self, positions: Ints, in_doubt: bool = False) -> Ints:
-        """The `lookup` kernel's calendar. A stream is `in_doubt` just after any change of clocks."""
+        """The `lookup` kernel's calendar. A stream is `in_doubt` just after a clock change."""
         dated = self.clock and (self.uses_dates or self.zone or (in_doubt and self.hour))
         table = np.zeros((len(positions) if dated else 1, 2 + len(calendar.KEY_SIZES)), np.int64)
         if self.clock and self.uses_dates:
@@ -111,6 +111,7 @@ class BaselineModel(Stored, tag="baseline.model"):
             record["rests"] = (*series.repeats.rests, np.nan, np.nan)[:2]
             record["longest_repeat"] = series.repeats.longest
         records["limits"] /= sensitivity
+        records["drift"] /= sensitivity
         records["patience"] = patience
         return records
 
@@ -205,7 +206,9 @@ def _with_joint_limit(
     # Independent Gaussian channels give this spread.
     unit = spread(sizes - centre, (4 * lookup.JOINT_ROWS - 2) ** -0.5)
     peaks = separate_peaks((sizes[None] - centre) / unit, 2 * lookup.JOINT_ROWS)[0]
-    limit = model.parameters.joint_margin * tail_limit(peaks, len(sizes), model.parameters)
+    limit = model.parameters.joint_margin * tail_limit(
+        peaks, len(sizes), 2 * lookup.JOINT_ROWS, model.parameters
+    )
     return replace(model, joint_centre=centre, joint_unit=unit * limit)
 
 

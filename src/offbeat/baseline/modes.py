@@ -54,7 +54,7 @@ def learn_modes(values: Floats, least: Floats) -> tuple[Floats, float]:
     states = places[starts]
     transits = stays[1:-1][(states[1:-1] < 0) & (states[2:] != states[:-2])]
     changes = np.count_nonzero(np.diff(states[states >= 0]))
-    ordered = np.sort(np.concatenate((transits, np.zeros(max(changes - len(transits), 1)))))
+    ordered = np.sort(np.pad(transits, (0, max(int(changes) - len(transits), 1))))
     transit = 1 + 1.5 * float(ordered[int(0.8 * (len(ordered) - 1))])
     # The crests of a smooth cycle are crowded too, and so are the limits of a wandering value.
     passing = stays[(states < 0) & (stays <= transit)].sum() / len(values)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from offbeat.baseline import tracker
-from offbeat.baseline.limits import clear_gap, separate_peaks, tail_limit
+from offbeat.baseline.limits import clear_gap, gaussian_limit, separate_peaks, tail_limit
 from offbeat.baseline.robust import median, quantiles, running_median, sample, slow_level, spread
 from offbeat.baseline.tracker import HORIZONS, LIMITS, RATES
 from offbeat.parameters import Parameters
@@ -32,6 +32,8 @@ class Noise(Stored, tag="baseline.noise"):
     doubt: float
     """How well the level is known, in sigmas."""
     limits: Floats
+    drift: float = np.inf
+    """How far the recent mean may lie from the level before that is an event."""
     range: tuple[float, float] = (-_GAUSSIAN_RANGE, _GAUSSIAN_RANGE)
     """The normal range, in sigmas."""
 
@@ -43,7 +45,7 @@ class Noise(Stored, tag="baseline.noise"):
     def settings(self, parameters: Parameters) -> np.ndarray:
         """One record for `tracker.track`, with no modes and no limit on repeats."""
         record = np.zeros(1, tracker.SETTINGS)
-        for name in ("weights", "growth", "limits", "sigma", "usual_step", "doubt"):
+        for name in ("weights", "growth", "limits", "sigma", "usual_step", "doubt", "drift"):
             record[name] = getattr(self, name)
         for name in ("least_noise", "recovery_evidence", "patience"):
             record[name] = getattr(parameters, name)
@@ -51,7 +53,7 @@ class Noise(Stored, tag="baseline.noise"):
         return record
 
     def first_level(self, departures: Floats) -> float:
-        """Where to start following `departures`: the nearer to their first rows, the more they wander."""
+        """Where to start following `departures`: near their first rows if they wander."""
         share = 1 - 1 / self.growth[7] ** 2
         return share * median(departures[:7]) + (1 - share) * median(departures[:512])
 
@@ -80,13 +82,14 @@ def learn_forecast(departures: Floats, least: float) -> tuple[Noise, Ints, Float
             wider = growth[k - 1] * min(growth[k - 1] / growth[max(k - 2, 0)], 1.5)
         growth[k] = max(wider, growth[k - 1])
     doubt = len(values) ** -0.5
-    return Noise(weights, sigma, growth, 1.13, doubt, np.full(LIMITS, _NO_LIMIT)), rows, errors
+    noise = Noise(weights, sigma, growth, 1.13, doubt, np.full(LIMITS, _NO_LIMIT))
+    return noise, rows, errors
 
 
 def _weights(inputs: Floats, targets: Floats, least: float) -> Floats:
     """No average, the best one or all of them, as the Bayesian information criterion prefers."""
-    count, weights = len(targets), np.zeros(len(inputs))
-    trust = np.ones(count)
+    count = len(targets)
+    trust: Floats = np.ones(count)
     for _ in range(2):
         trusted = inputs * trust
         gram, pull = trusted @ inputs.T, trusted @ targets
@@ -126,14 +129,19 @@ def with_limits(
     highs = np.zeros((LIMITS, -(-rows // tracker.PEAK_ROWS)))
     tracker.track(inputs, noise.settings(parameters), states, out, highs)
     sigmas = out[tracker.SIGMAS, 0]
-    peaks = [
-        *separate_peaks(highs[:2], 1),
-        *separate_peaks(highs[2:], parameters.sum_peaks_apart // tracker.PEAK_ROWS),
+    limits = [
+        tail_limit(peaks, rows, apart, parameters, series)
+        for own, apart in ((highs[:2], tracker.PEAK_ROWS), (highs[2:], parameters.sum_peaks_apart))
+        for peaks in separate_peaks(own, apart // tracker.PEAK_ROWS)
     ]
-    limits = [tail_limit(own, rows, parameters, series) for own in peaks]
     brief = (departures - running_median(departures, 2)) / out[tracker.WIDTH, 0]
     limits[:2] = min(limits[0], clear_gap(brief, rows)), min(limits[1], clear_gap(-brief, rows))
     limits[2:] = [parameters.sum_margin * limit for limit in limits[2:]]
+    # A slow move hides in the forecast. It is measured against the moves that the rows show.
+    wander = quantiles(np.abs(departures - slow_level(departures)), 0.9)[0] / 1.64
+    wander = max(wander, noise.sigma * median(factors) * noise.growth[9], median(least))
+    drift = parameters.drift_margin * gaussian_limit(rows / 8, parameters, series) * wander
+    noise = replace(noise, drift=drift)
     usual = sigmas[(sigmas < limits[0]) & (-sigmas < limits[1])]
     return replace(noise, limits=np.array(limits), range=normal_range(usual)), sigmas
 

@@ -13,6 +13,7 @@ from offbeat.series import Floats, Ints
 from offbeat.stored import Stored, require
 
 _CALENDAR_ROWS = 512
+_LASTING_ROWS = 12
 _CACHES = ("_settings", "_records", "_for_one_row", "_calendar")
 
 
@@ -53,7 +54,18 @@ class OnlineBaseline(Stored, tag="baseline.online"):
             previous[index] = readings[-1, series.channel] if len(readings) else np.nan
         out = np.empty((6, *inputs.shape[1:]))
         tracker.track(inputs, online._settings, online._records, out, tracker.NO_PEAKS)
-        # A fault that the training rows ended in is past, and must not alarm again.
+        # A fault that those rows ended in must not alarm again. If it has lasted, it is the level.
+        records = online._records
+        lasting = (
+            (records["sign"] != 0)
+            & (online._settings["mode_count"] == 0)
+            & (records["fault_rows"] >= _LASTING_ROWS)
+        )
+        records["averages"][lasting] += records["fault_recent"][lasting, None]
+        records["former"][lasting], records["former_rows"][lasting] = (
+            records["fault_recent"][lasting],
+            patience,
+        )
         for name in (
             "sign",
             "recovery",
@@ -63,7 +75,7 @@ class OnlineBaseline(Stored, tag="baseline.online"):
             "noise_rows",
             "noise_total",
         ):
-            online._records[name] = 0
+            records[name] = 0
         return online
 
     def check(self) -> None:

@@ -35,7 +35,10 @@ def learn_repeats(readings: Floats, least: int) -> Repeats:
         return Repeats()
     held = readings[starts]
     long = lengths >= least // 2
-    values, counts = np.unique(held[long & (held != 0)], return_counts=True)
+    runs = np.flatnonzero(long & (held != 0))
+    # One freeze with a few stray readings in it is still one.
+    resumed = (np.diff(held[runs], prepend=np.nan) == 0) & (np.diff(runs, prepend=0) <= least)
+    values, counts = np.unique(held[runs[~resumed]], return_counts=True)
     rests = (0.0, *values[counts >= 3][np.argsort(-counts[counts >= 3])][:1].tolist())
     moving = np.sort(lengths[~np.isin(held, rests)])
     if len(moving) < _FEWEST_CHANGES:

@@ -135,7 +135,7 @@ def review(
 def _decomposed(
     series: SeriesModel, inputs: Floats, context: Context
 ) -> tuple[SeriesModel, Decomposition | None]:
-    """Take new rows apart. If they are many, their own noise judges them: the model's may be stale."""
+    """Take new rows apart. Many are judged by their own noise, as the model's may be stale."""
     rows = np.flatnonzero(np.isfinite(inputs[tracker.VALUE]))
     if len(rows) > FEWEST_ROWS:
         rows = rows[~series.repeats.frozen(inputs[tracker.READING, rows])]
@@ -232,7 +232,7 @@ def _lasting_noise(
 
 
 def _on_grid(change: LastingChange, rows: Ints, count: int) -> LastingChange:
-    last = count - 1 if change.last == len(rows) - 1 else rows[change.last]
+    last = count - 1 if change.last == len(rows) - 1 else int(rows[change.last])
     return change._replace(first=int(rows[change.first]), last=int(last))
 
 
@@ -245,7 +245,7 @@ def _look_both_ways(
     backward = np.ascontiguousarray(inputs[:, wandering, ::-1])
     backward[tracker.VALUE, faulty[wandering, ::-1]] = np.nan
     blind, after = settings[wandering], np.empty((6, *backward.shape[1:]))
-    blind["limits"] = blind["longest_repeat"] = 1e30
+    blind["limits"] = blind["drift"] = blind["longest_repeat"] = 1e30
     starts = tracker.as_records(tracker.fresh_states(len(wandering)))
     starts["averages"], starts["horizon"] = states["averages"][wandering, :1], 1e3
     tracker.track(backward, blind, starts, after, tracker.NO_PEAKS)
@@ -254,8 +254,8 @@ def _look_both_ways(
         share = np.where(faulty[index], 0.0, 1 / (1 + (later[tracker.WIDTH] / width) ** 2))
         forecast += share * (later[tracker.FORECAST] - forecast)
     sigmas = (inputs[tracker.VALUE] - tracked[tracker.FORECAST]) / tracked[tracker.WIDTH]
-    for index, record in enumerate(records):
-        usual = sigmas[index, np.isfinite(sigmas[index]) & ~faulty[index]]
+    for number, record in enumerate(records):
+        usual = sigmas[number, np.isfinite(sigmas[number]) & ~faulty[number]]
         if len(usual) >= _ROWS_TO_LEARN_NOISE:
             record["low"], record["high"] = normal_range(usual)
 

@@ -1,5 +1,6 @@
 """The scale on which a channel's noise is most even: as it is, square root or logarithm."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -90,7 +91,9 @@ def _resolution(readings: Floats, rounding: float) -> float:
     return float(min(1e-3 * np.abs(levels).max(), gaps.min(initial=np.inf)))
 
 
-def learn_scale(readings: Floats, restart: float, size: float) -> Scale:
+def learn_scale(
+    readings: Floats, restart: float, size: float, periods: Sequence[float] = ()
+) -> Scale:
     """Choose by the likelihood of the steps. `size` is that of the raw values, for rounding."""
     low, tenth, centre, high = quantiles(readings, 0.01, 0.1, 0.5, 0.99)
     rounding = max(1e-13 * size, 1e-150)
@@ -104,17 +107,26 @@ def learn_scale(readings: Floats, restart: float, size: float) -> Scale:
     if low < 0 or centre < _COARSE_STEPS * step or high < 1.2 * low:
         return plain
     knee = max(tenth / 20, centre / 200, 3 * step)
-    rows = sample(np.arange(1.0, len(readings))).astype(np.int64)
-    before, after = readings[rows - 1], readings[rows]
+    lags = [1, *(round(period) for period in periods if 3 * period < len(readings) + 3)]
+    rows = sample(np.arange(float(max(lags)), len(readings)), 2048).astype(np.int64)
+    after = readings[rows]
+    # A step from the cycle before leaves the season out, if there is one.
+    before = min(
+        (readings[rows - lag] for lag in lags),
+        key=lambda own: np.sqrt(np.abs(after / 2 - own / 2)).mean(),
+    )
 
     def cost(scale: Scale) -> float:
         sizes = np.abs(scale.forward(after) - scale.forward(before))
-        slopes = scale.slope(before / 2 + after / 2)
+        slopes = np.sqrt(scale.slope(before)) * np.sqrt(scale.slope(after))
         sizes = np.maximum(sizes, step * slopes / 2)
-        usual = np.minimum(sizes, 2 * quantiles(sizes, 0.95)[0]).mean()
+        usual = np.minimum(sizes, 2 * quantiles(sizes, 0.9)[0]).mean()
         return float(np.log(usual) - np.log(slopes).mean())
 
-    bent = [replace(plain, kind=kind, origin=0.0, unit=knee) for kind in (ROOT, LOG)]
+    bent = [
+        replace(plain, kind=kind, origin=0.0, unit=knee)
+        for kind in (ROOT, LOG)[: 1 + (tenth > knee)]
+    ]
     costs = [cost(scale) for scale in bent]
     clearly = cost(plain) - min(costs) > 0.005 + 1 / len(rows)
     return bent[int(np.argmin(costs))] if clearly else plain

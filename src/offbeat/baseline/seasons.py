@@ -39,7 +39,7 @@ def learn_seasons(
     older: int = 0,
     jitter: bool = True,
 ) -> tuple[list[Term], Floats, list[float]]:
-    """The seasons that hold, each sought in what the shorter ones left; what is left; their periods.
+    """The seasons that hold, what they leave, and their periods. The shortest is sought first.
 
     No cycle vouches for itself in what is left, so it shows the errors that new rows will have.
     The first `older` rows are a thinned sample of the past, used where the rest hold few cycles.

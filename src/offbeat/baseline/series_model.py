@@ -132,7 +132,7 @@ def learn_noise(
 
 
 def in_modes(values: Floats, modes: Floats) -> tuple[Floats, Floats, np.ndarray]:
-    """Each row's departure from its mode in that mode's spreads, the spread, and if it is in one."""
+    """Each row's departure from its mode in spreads, that spread, and whether it is in a mode."""
     nearest, between = place_in_modes(values, modes)
     spreads = modes[nearest, SPREAD]
     return (values - modes[nearest, LEVEL]) / spreads, spreads, ~between
@@ -156,7 +156,7 @@ def learn_alone(
         rows = moving if len(moving) >= FEWEST_ROWS else rows
     older = int(np.searchsorted(rows, context.older))
     judged, positions = judged[rows], context.positions[rows]
-    scale = learn_scale(judged[older:], restart, abs(median(readings[rows])))
+    scale = learn_scale(judged[older:], restart, abs(median(readings[rows])), context.periods)
     values, least = scale.forward(judged), scale.least_noise * scale.slope(judged)
     floor = median(least)
     # The calendar comes before the long seasons, or month ends would pass for one.

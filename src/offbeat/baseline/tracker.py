@@ -24,8 +24,17 @@ MOST_SHIFT, MOST_SQUARE = 5.0, 12.0
 """What one row may add to a sum, so that a lone outlier fills none."""
 NOISE_SLOPE, NOISE_SLACK = 0.42, 0.92
 """The log-likelihood of 2.5 times the noise is NOISE_SLOPE x sigmas^2 - NOISE_SLACK."""
-CAUSES = ("outlier", "shift", "noise", "flatline", "long stay", "relation", "channels together")
-OUTLIER, SHIFT, NOISE, FLATLINE, LONG_STAY, RELATION, TOGETHER = range(len(CAUSES))
+CAUSES = (
+    "outlier",
+    "shift",
+    "drift",
+    "noise",
+    "flatline",
+    "long stay",
+    "relation",
+    "channels together",
+)
+OUTLIER, SHIFT, DRIFT, NOISE, FLATLINE, LONG_STAY, RELATION, TOGETHER = range(len(CAUSES))
 
 READING, VALUE, CENTRE, BELOW, ABOVE, NOISE_FACTOR, LEAST_NOISE = range(7)
 """The inputs. READING is in the data's units, and the others on the channel's scale."""
@@ -47,7 +56,7 @@ SETTINGS = _record(
         "modes": (MOST_MODES, 3),
         "rests": 2,
     },
-    "sigma usual_step doubt mode_count transit longest_repeat "
+    "sigma usual_step doubt drift mode_count transit longest_repeat "
     "noise_rate least_noise recovery_evidence patience",
 )
 STATE = _record(
@@ -56,7 +65,7 @@ STATE = _record(
     "sign fault_rows fault_total fault_recent fault_ratio recovery "  # An open fault.
     "former former_rows "  # The last shift that became normal.
     "noise_sum noise_peak noise_rows noise_total "
-    "held repeats mode stay between",
+    "drift_rows held repeats mode stay between",
 )
 PEAK_ROWS = 4
 NO_PEAKS = np.empty((0, 0))
@@ -226,6 +235,15 @@ def track(
                     here = state.fault_ratio = 0.0
             if here > ratio:
                 ratio, cause, lead = here, here_cause, here_lead
+
+            # The recent mean has moved away from the level, too slowly to show in the errors.
+            away = averages[2] - averages[-1]
+            here = abs(away) / known.drift
+            state.drift_rows = state.drift_rows + 1 if here > 0.4 else 0.0
+            if here > ratio and state.sign == 0:
+                ratio, cause, lead = here, DRIFT, max(state.drift_rows - 1, 0.0)
+                if here > 1:
+                    out[FORECAST, series, row] = centre + unit * averages[-1]
 
             # In a fault only the steps tell of the noise.
             square = (step * learned / noise) ** 2 * 0.64 if was_in_fault else sigmas**2

@@ -73,7 +73,7 @@ def _cosines(blocks: int) -> tuple[Floats, Floats, Floats]:
     return transform, variances**-0.5, costs
 
 
-class _Search:
+class _ChangeSearch:
     """Candidate 0 is a slope from the start, then come a bend and then a step at each block."""
 
     def __init__(self, levels: Floats, time: Floats, least: float, penalty: float, bends: bool):
@@ -148,7 +148,7 @@ def find_regimes(
     smooth = line + running_median(levels - line, _SHORTEST_REGIME)
     passing = np.abs(levels - smooth) > 3.5 * spread(np.diff(levels - line), least)
     levels = np.where(passing, smooth, levels)
-    search = _Search(levels, when, max(least / 4, 1e-6 * np.ptp(levels)), penalty, bends)
+    search = _ChangeSearch(levels, when, max(least / 4, 1e-6 * np.ptp(levels)), penalty, bends)
     chosen = search.best()
     while True:
         sizes, wanders = search.sizes(chosen)

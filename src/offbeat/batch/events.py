@@ -13,7 +13,7 @@ from offbeat.batch.stretch import Stretch
 from offbeat.detectors.contract import Recording
 from offbeat.detectors.nearest_window.whole_file import SEARCHES
 from offbeat.ensemble.fitted_model import FittedModel
-from offbeat.ensemble.learning import Training
+from offbeat.ensemble.learning import TrainingEvidence
 from offbeat.events.event import Event
 from offbeat.events.explain import describe_moment, describe_rows, explain, explain_gap
 from offbeat.series import Ints, TimeSeries
@@ -25,7 +25,7 @@ def examine(
     grid: Grid,
     runs: Sequence[Recording],
     model: FittedModel,
-    training: Training | None = None,
+    training: TrainingEvidence | None = None,
     trained: int = 0,
 ) -> Findings:
     """Find, explain and place the events. The first `trained` grid rows were learned from."""

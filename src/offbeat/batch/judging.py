@@ -14,7 +14,7 @@ from offbeat.detectors.contract import Recording
 from offbeat.ensemble.fitted_model import FittedModel
 from offbeat.ensemble.fitting import error_range
 from offbeat.ensemble.hindsight import Hindsight, Shapes, look_back
-from offbeat.ensemble.learning import Training, joined
+from offbeat.ensemble.learning import TrainingEvidence, joined
 from offbeat.progress import advance
 from offbeat.series import Floats, Ints
 
@@ -40,10 +40,10 @@ def judge(
     runs: Sequence[Recording],
     breaks: Ints,
     model: FittedModel,
-    training: Training | None,
+    training: TrainingEvidence | None,
     trained: int,
 ) -> Judgement:
-    """The first `trained` rows of `runs` were learned from, and `training` holds what that found."""
+    """The first `trained` rows of `runs` were learned from, which found `training`."""
     ensemble, rows = model.ensemble, joined(runs)
     threshold = ensemble.threshold / model.plan.policy.sensitivity
     found = None
@@ -83,7 +83,7 @@ def _by_baseline(
     rows: Recording,
     breaks: Ints,
     model: FittedModel,
-    training: Training | None,
+    training: TrainingEvidence | None,
     trained: int,
     threshold: float,
 ) -> Judgement:

@@ -87,7 +87,7 @@ def _seasons_to_try(reference: Reference) -> list[float]:
     if not hints and rhythm.steady and rhythm.periods[0] in rhythm.steady:
         hints = (7 * rhythm.periods[0],)
     hints = tuple(hint for hint in hints if hint >= _SHORTEST_SEASON)
-    own = (p for p in rhythm.steady if all(abs(p / hint - 1) > 0.02 for hint in hints))
+    own = (p for p in rhythm.steady if all(abs(p / hint - 1) > 0.05 for hint in hints))
     # A beat that nearly divides the hour does divide it.
     whole = (
         round(p) if hints and hints[0] % round(p) == 0 and abs(p - round(p)) < 0.01 else p
@@ -101,7 +101,9 @@ def _cycle_members(reference: Reference, baseline: BaselineFit) -> list[tuple[st
     alone = [series for series in baseline.model.series if series.driver < 0]
     rhythm = reference.rhythm
     followed = sum(series.noise.growth[4] > _FOLLOWED for series in alone)
-    if not rhythm.periods or 2 * followed <= len(alone) or rhythm.window > _LONGEST_CYCLE:
+    if not rhythm.periods or baseline.model.periods:
+        return []
+    if 2 * followed <= len(alone) or rhythm.window > _LONGEST_CYCLE:
         return []
     if reference.channels <= _MOST_BEAT_CHANNELS:
         from offbeat.periodicity.cycles.find import find_beats

@@ -34,6 +34,9 @@ class Recording(NamedTuple):
     positions: Ints
     """Each row's number on the local clock. A seasonal phase is `position % period`."""
 
+    def part(self, rows: slice | Bools) -> "Recording":
+        return Recording(self.values[rows], self.positions[rows])
+
 
 @dataclass(frozen=True)
 class Reference:

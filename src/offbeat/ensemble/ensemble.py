@@ -49,7 +49,7 @@ class Ensemble(Stored, tag="ensemble"):
         return (*(member.name for member in self.members), *(CAUSES if self.baseline else ()))
 
     def scores_by_name(self, scores: Floats) -> dict[str, float]:
-        """From one score for each of `detectors`, or for the first few, the highest of each name."""
+        """From one score for each of `detectors`, or the first few, the highest by name."""
         named: dict[str, float] = {}
         for name, score in zip(self.detectors, np.nan_to_num(scores).tolist(), strict=False):
             named[name] = max(score, named.get(name, score))

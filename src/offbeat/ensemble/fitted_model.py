@@ -11,7 +11,7 @@ from offbeat.baseline.review import first_position
 from offbeat.baseline.wording import describe_baseline
 from offbeat.detectors.contract import Method, Recording
 from offbeat.ensemble.ensemble import Ensemble
-from offbeat.ensemble.learning import Plan, Training, joined, learn
+from offbeat.ensemble.learning import Plan, TrainingEvidence, joined, learn
 from offbeat.ensemble.scaling import Scaling
 from offbeat.events.gaps import gap_limits
 from offbeat.periodicity.wording import describe_periods
@@ -46,15 +46,15 @@ class FittedModel(Stored):
         plan: Plan,
         on_one_clock: bool = True,
         older: Recording | None = None,
-    ) -> tuple[Self, Training]:
+    ) -> tuple[Self, TrainingEvidence]:
         """Learn from `runs` of readings, and from a thinned sample of `older` ones."""
         scaling, ensemble, training = learn(runs, plan, on_one_clock, older)
         recent = joined(runs) if on_one_clock and ensemble.baseline else runs[-1]
         kept = history_rows(ensemble, len(plan.channels))
-        last = (part[-kept:].copy() for part in recent)
+        last = recent.values[-kept:].copy(), recent.positions[-kept:].copy()
         model = cls(plan, scaling, ensemble, sum(len(run.values) for run in runs), *last)
         if ensemble.baseline:
-            earlier = Recording(*(part[:-kept] for part in recent))
+            earlier = recent.part(slice(-kept))
             older = thinned(
                 joined([older, earlier]) if older else earlier, recent.positions[-1], kept
             )
@@ -77,7 +77,8 @@ class FittedModel(Stored):
         require(self.gap_limits is None or self.gap_limits.shape == shape[1:], "gap")
         if self.older_readings is not None:
             require(
-                self.older_readings.shape == (np.size(self.older_positions), shape[1]), "history"
+                self.older_readings.shape == (np.size(np.asarray(self.older_positions)), shape[1]),
+                "history",
             )
 
     @property
@@ -147,4 +148,4 @@ def thinned(rows: Recording, now: int, kept: int) -> Recording:
     draw = rows.positions * 0.6180339887498949 % 1
     age = np.maximum(now - rows.positions, kept)
     chosen = (draw * age < _OLDER_DENSITY * kept) & (age < _OLDEST * kept)
-    return Recording(rows.values[chosen], rows.positions[chosen])
+    return rows.part(chosen)

@@ -98,6 +98,9 @@ def _search(
         outliers = (seen.rows[lookup.RATIO, :, channel] > 1) & (
             seen.rows[lookup.LEAD, :, channel] == 0
         )
+        column[-count:][np.isnan(seen.rows[lookup.RATIO, :, channel])] = (
+            np.nan
+        )  # Such as a restart.
         if outliers.mean() > _FREQUENT_OUTLIERS:  # Then every window holds some.
             column[-count:][outliers] = np.nan
         curves = unusual_windows(
@@ -122,7 +125,7 @@ def _search(
     return strange / limit, attribution**2, searches, max(lengths)
 
 
-DEBUG = {}
+DEBUG: dict = {}
 
 
 def _shape_limit(strange: Floats, lengths: list[int], parameters: Parameters) -> float:

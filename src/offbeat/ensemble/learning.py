@@ -57,7 +57,7 @@ class Piece(NamedTuple):
     evidence: Sequence[Evidence]
 
 
-class Training(NamedTuple):
+class TrainingEvidence(NamedTuple):
     """What learning found out about the training rows themselves."""
 
     pieces: list[Piece]
@@ -89,7 +89,7 @@ def rhythm_of(readings: Sequence[Floats], clock: Clock | None) -> Rhythm:
 
 def learn(
     runs: Sequence[Recording], plan: Plan, on_one_clock: bool, older: Recording | None = None
-) -> tuple[Scaling, Ensemble, Training]:
+) -> tuple[Scaling, Ensemble, TrainingEvidence]:
     """Learn from `runs` of readings. Only on one clock do positions tell the phase across runs.
 
     `older` is a thinned sample of the rows before them.
@@ -98,7 +98,8 @@ def learn(
     if observed < plan.method.fewest_rows:
         raise UnsuitableError(
             f"Too little data to learn from: {observed} rows have a value, and at least "
-            f"{plan.method.fewest_rows} are needed. A few hundred, or three full cycles, work better."
+            f"{plan.method.fewest_rows} are needed. "
+            "A few hundred, or three full cycles, work better."
         )
     readings = [run.values for run in runs]
     rhythm = rhythm_of(readings, plan.clock)
@@ -135,7 +136,11 @@ def learn(
         for index, (run, rows) in enumerate(chosen)
     ]
     whole = baseline and sum(map(len, readings)) <= budget
-    return scaling, ensemble, Training(pieces, baseline.learned if baseline and whole else None)
+    return (
+        scaling,
+        ensemble,
+        TrainingEvidence(pieces, baseline.learned if baseline and whole else None),
+    )
 
 
 def _pieces(lengths: list[int], budget: int) -> list[tuple[int, slice]]:

@@ -242,9 +242,16 @@ class StreamEngine(Stored, tag="stream-engine"):
             history.keep_sample()
         if history.checks_to_skip:
             history.due, history.checks_to_skip = history.recent.keep, history.checks_to_skip - 1
+            history.heed_clock_changes(model)
             return
         if model.method.relearns and model.rows <= len(history.recent.rows):
             self._switch(history.relearn(model))
+        elif baseline := model.ensemble.baseline:
+            latest = joined(history.runs(with_faults=True)).part(
+                slice(-5 * 24 * baseline.hour - 1, None)
+            )
+            if (local := baseline.on_local_time(*latest)) is not baseline:
+                self._switch(replace(model, ensemble=replace(model.ensemble, baseline=local)))
         history.schedule(self.scorer.model)
 
     def _switch(self, model: FittedModel) -> None:

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from offbeat.detectors.contract import Recording
 from offbeat.ensemble.fitted_model import FittedModel
 from offbeat.ensemble.threshold import Tail
 from offbeat.quantiles import column_quantile
@@ -26,7 +25,7 @@ def settled(
     change = _level_change(model, readings, lasted)
     scaling = replace(model.scaling, centre=model.scaling.centre + change)
     moved = replace(model, scaling=scaling, last_readings=model.last_readings + change)
-    latest = Recording(*(part[-lasted:] for part in history.runs()[-1]))
+    latest = history.runs()[-1].part(slice(-lasted, None))
     trial = OnlineScorer(
         moved, scaling.start(latest.values), OnlineScorer.after(moved, None).states
     )

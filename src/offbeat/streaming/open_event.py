@@ -67,7 +67,7 @@ class OpenEvent(Stored, tag="open-event"):
     def note(
         self, model: FittedModel, online: OnlineScores, row: int, recent: Floats, free: int
     ) -> None:
-        """Add what was said of a row above the threshold. The `free` rows before it are in no event."""
+        """Add what was said of a row above the threshold. The `free` rows before are in none."""
         members, score = model.ensemble.members, float(online.scores[row])
         cycle = None
         if (

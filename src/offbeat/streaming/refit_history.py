@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from offbeat.baseline.calendar import rows_to_decide
 from offbeat.detectors.contract import Recording
 from offbeat.ensemble.fitted_model import Fitted, FittedModel, history_rows, thinned
 from offbeat.ensemble.learning import joined
@@ -80,6 +81,15 @@ class RefitHistory(Stored, tag="refit-history"):
             self.due, self.checks_to_skip = int(keep * (1 - stagger / 2)), parameters.refit_laps - 1
         else:
             self.due = int(max(wanted, min(rows // 2, 32), 1) * (1 + stagger / 2))
+        self.heed_clock_changes(model)
+
+    def heed_clock_changes(self, model: FittedModel) -> None:
+        """Check in time whether the daily rhythm has followed a change of clocks."""
+        baseline = model.ensemble.baseline
+        if baseline and baseline.clock and baseline.hour and not baseline.zone:
+            rows = rows_to_decide(int(self.recent.rows[-1, POSITION]), self.due, baseline.clock)
+            if rows < self.due:
+                self.due, self.checks_to_skip = rows, 0
 
     def keep_sample(self) -> None:
         """Thin the past, and add a sample of the rows that came since the last time."""
@@ -108,9 +118,7 @@ class RefitHistory(Stored, tag="refit-history"):
             return model
         _log.info("Learned again from %d rows.", learned.rows)
         if model.ensemble.baseline and model.plan.policy.rule != "pot":
-            levels = {
-                "threshold": model.ensemble.threshold,
-                "plain_level": model.ensemble.plain_level,
-            }
-            return replace(learned, ensemble=replace(learned.ensemble, **levels))
+            old = model.ensemble
+            kept = replace(learned.ensemble, threshold=old.threshold, plain_level=old.plain_level)
+            return replace(learned, ensemble=kept)
         return learned

@@ -108,8 +108,8 @@ def lanes_apart(ends: Ints, span: int) -> int:
 
 def library_of(windows: Singles, ends: Ints, span: int, neighbours: int) -> Library:
     """A library of ready `windows`, for `distances` alone."""
-    settings = span, 1, RAW, 0.0, neighbours, lanes_apart(ends, span)
-    return Library(*pack(windows), np.empty(0), ends, np.ones(len(ends)), *settings)
+    norms, apart = np.ones(len(ends)), lanes_apart(ends, span)
+    return Library(*pack(windows), np.empty(0), ends, norms, span, 1, RAW, 0.0, neighbours, apart)
 
 
 def distances(queries: Singles, places: Ints, library: Library) -> Floats:

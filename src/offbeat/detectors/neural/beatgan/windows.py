@@ -6,6 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from offbeat.detectors.beats.cutting import outlying
+from offbeat.detectors.beats.scorer import held_out_fifth
 from offbeat.detectors.contract import (
     Evidence,
     Fit,
@@ -19,7 +20,6 @@ from offbeat.detectors.neural.beatgan.reconstruction import (
     BATCH,
     Learner,
     Rebuilder,
-    held_out_fifth,
 )
 from offbeat.detectors.windowing import bridged, sliding
 from offbeat.errors import UnsuitableError
