@@ -140,7 +140,7 @@ def _without_peaks(profile: Floats, table: Floats, least: float) -> tuple[Floats
     ways = np.minimum(
         known.sum(axis=0) * np.e / np.maximum(showing, 1), 1 + known.sum(axis=0) - showing
     )
-    sure = showing * np.log(chance * ways) < np.log(0.05 / len(profile))
+    sure = showing * np.log(chance * np.maximum(ways, 1)) < np.log(0.05 / len(profile))
     return np.where(sharp, around, profile), np.where(sharp & sure, profile - around, 0.0)
 
 

@@ -9,7 +9,7 @@ from offbeat.baseline.review import LastingChange
 from offbeat.baseline.tracker import CAUSES
 from offbeat.baseline.trend import BLOCKS
 from offbeat.batch.member_events import sharpened
-from offbeat.batch.stretch import Stretch, stretch_of
+from offbeat.batch.stretch import EventStretch, stretch_of
 from offbeat.detectors.nearest_window.whole_file import SEARCHES
 from offbeat.ensemble.hindsight import Hindsight
 from offbeat.events.stretches import backdated, find_stretches
@@ -20,7 +20,7 @@ LASTING_CHANGE = "lasting change"
 
 def baseline_stretches(
     observed: Floats, breaks: Ints, seen: Hindsight, threshold: float, gap: int
-) -> list[Stretch]:
+) -> list[EventStretch]:
     """Lasting changes, then the passing faults in or between them, then what only shapes show."""
     edge = 2 * len(observed) // BLOCKS + gap
     passing = backdated(seen.passing > threshold, seen.baseline.overall[lookup.LEAD], gap, breaks)
@@ -46,7 +46,9 @@ def baseline_stretches(
     return stretches
 
 
-def passing_stretch(rows: slice, observed: Floats, seen: Hindsight, free_from: int = 0) -> Stretch:
+def passing_stretch(
+    rows: slice, observed: Floats, seen: Hindsight, free_from: int = 0
+) -> EventStretch:
     by_channel, causes = seen.baseline.rows, seen.baseline.overall[lookup.CAUSE, rows]
     detectors = {
         CAUSES[int(cause)]: float(seen.passing[rows][causes == cause].max())
@@ -58,7 +60,7 @@ def passing_stretch(rows: slice, observed: Floats, seen: Hindsight, free_from: i
     )
 
 
-def shape_stretch(rows: slice, observed: Floats, seen: Hindsight) -> Stretch:
+def shape_stretch(rows: slice, observed: Floats, seen: Hindsight) -> EventStretch:
     peak = rows.start + int(np.argmax(seen.shapes[rows]))
     detectors = {SEARCHES[seen.searches[peak]]: float(seen.shapes[peak])}
     attribution = seen.attribution[rows].sum(axis=0, dtype=float)
@@ -101,7 +103,9 @@ def _with_edges(
     return slice(low, high), others
 
 
-def _lasting(rows: slice, group: list[LastingChange], observed: Floats, seen: Hindsight) -> Stretch:
+def _lasting(
+    rows: slice, group: list[LastingChange], observed: Floats, seen: Hindsight
+) -> EventStretch:
     attribution = np.zeros(observed.shape[1])
     for change in group:
         attribution[change.channel] += change.ratio**2

@@ -9,7 +9,7 @@ from offbeat.batch.baseline_events import LASTING_CHANGE
 from offbeat.batch.findings import Findings
 from offbeat.batch.judging import Judgement, judge
 from offbeat.batch.missing import missing_data
-from offbeat.batch.stretch import Stretch
+from offbeat.batch.stretch import EventStretch
 from offbeat.detectors.contract import Recording
 from offbeat.detectors.nearest_window.whole_file import SEARCHES
 from offbeat.ensemble.fitted_model import FittedModel
@@ -85,7 +85,7 @@ class _EventPlacer:
         times = self._series.times
         return (None, None) if times is None else (times[rows[0]], times[rows[-1]])
 
-    def fault(self, stretch: Stretch) -> tuple[slice, Event] | None:
+    def fault(self, stretch: EventStretch) -> tuple[slice, Event] | None:
         series, context, judged = self._series, stretch.context, self._judged
         said = explain(context, series.channels, self._units)
         if said is None:

@@ -9,7 +9,7 @@ from offbeat.baseline import lookup
 from offbeat.batch.baseline_events import baseline_stretches, passing_stretch, shape_stretch
 from offbeat.batch.member_events import member_stretch, member_stretches
 from offbeat.batch.scoring import BatchScores, score_runs
-from offbeat.batch.stretch import Stretch
+from offbeat.batch.stretch import EventStretch
 from offbeat.detectors.contract import Recording
 from offbeat.ensemble.fitted_model import FittedModel
 from offbeat.ensemble.fitting import error_range
@@ -31,8 +31,8 @@ class Judgement:
     expected: Floats
     lower: Floats
     upper: Floats
-    stretches: list[Stretch] = field(default_factory=list)
-    closest: Stretch | None = None
+    stretches: list[EventStretch] = field(default_factory=list)
+    closest: EventStretch | None = None
     probability: Floats | None = None
 
 
@@ -128,7 +128,7 @@ def _shapes(values: Floats, breaks: Ints, trusted: int, model: FittedModel) -> S
     )
 
 
-def _closest(observed: Floats, seen: Hindsight) -> Stretch:
+def _closest(observed: Floats, seen: Hindsight) -> EventStretch:
     ratios = np.nan_to_num(seen.baseline.overall[lookup.RATIO])
     peak = int(np.argmax(ratios))
     if seen.shapes.max() > seen.score_of(ratios[peak]):
@@ -138,17 +138,19 @@ def _closest(observed: Floats, seen: Hindsight) -> Stretch:
     return passing_stretch(slice(first, peak + 1), observed, seen)
 
 
-def _moved(stretch: Stretch, rows: int) -> Stretch:
+def _moved(stretch: EventStretch, rows: int) -> EventStretch:
     return stretch._replace(rows=slice(stretch.rows.start + rows, stretch.rows.stop + rows))
 
 
-def _add(stretches: list[Stretch], new: Stretch, observed: Floats, expected: Floats) -> None:
+def _add(
+    stretches: list[EventStretch], new: EventStretch, observed: Floats, expected: Floats
+) -> None:
     """A lasting change that goes on from the block before stays one stretch."""
     for index, old in enumerate(stretches if new.context.kind else ()):
         same = np.argmax(old.context.attribution) == np.argmax(new.context.attribution)
         if old.context.kind and same and old.rows.stop == new.rows.start:
             rows = slice(old.rows.start, new.rows.stop)
             context = old.context._replace(observed=observed[rows], expected=expected[rows], lead=0)
-            stretches[index] = Stretch(rows, context, max(old.score, new.score))
+            stretches[index] = EventStretch(rows, context, max(old.score, new.score))
             return
     stretches.append(new)

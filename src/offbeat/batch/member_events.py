@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from offbeat.batch.scoring import BatchScores
-from offbeat.batch.stretch import Stretch, stretch_of
+from offbeat.batch.stretch import EventStretch, stretch_of
 from offbeat.ensemble.ensemble import Ensemble
 from offbeat.events.explain import CONTEXT_ROWS
 from offbeat.events.stretches import find_stretches, sharpen
@@ -15,7 +15,7 @@ from offbeat.series import Bools, Floats, Ints
 
 def member_stretches(
     observed: Floats, breaks: Ints, found: BatchScores, ensemble: Ensemble, threshold: float
-) -> list[Stretch]:
+) -> list[EventStretch]:
     """Also fills in the expected values that the members lack."""
     blurred = find_stretches(found.scores, threshold, ensemble.gap, breaks)
     flags = np.zeros(len(observed), bool)
@@ -43,7 +43,7 @@ def member_stretches(
 
 def member_stretch(
     rows: slice, observed: Floats, found: BatchScores, ensemble: Ensemble, free_from: int = 0
-) -> Stretch:
+) -> EventStretch:
     attribution = found.attribution[rows].sum(axis=0, dtype=float)
     detectors = ensemble.scores_by_name(np.fmax.reduce(found.by_member[:, rows], axis=1))
     stretch = stretch_of(rows, observed, found.expected, attribution, detectors, free_from)

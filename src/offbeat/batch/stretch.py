@@ -6,7 +6,7 @@ from offbeat.events.explain import CONTEXT_ROWS, EventContext
 from offbeat.series import Floats
 
 
-class Stretch(NamedTuple):
+class EventStretch(NamedTuple):
     rows: slice
     context: EventContext
     score: float
@@ -20,11 +20,11 @@ def stretch_of(
     detectors: dict[str, float],
     free_from: int = 0,
     kind: str = "",
-) -> Stretch:
+) -> EventStretch:
     """With rows before it for comparison, but none before `free_from`."""
     lead = max(min(max(CONTEXT_ROWS, 2 * (rows.stop - rows.start)), rows.start - free_from), 0)
     around = slice(rows.start - lead, rows.stop)
     context = EventContext(
         observed[around], expected[around], lead, attribution, detectors, kind=kind
     )
-    return Stretch(rows, context, max(detectors.values()))
+    return EventStretch(rows, context, max(detectors.values()))

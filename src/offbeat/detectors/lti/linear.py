@@ -7,7 +7,12 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from offbeat.detectors.contract import Detector, Fit, Reference, State, window_setting, with_history
-from offbeat.detectors.lti.seasonal_terms import Baseline, Guide, SeasonalForecaster, fit_baseline
+from offbeat.detectors.lti.seasonal_terms import (
+    Guide,
+    SeasonalBase,
+    SeasonalForecaster,
+    fit_baseline,
+)
 from offbeat.kernel import kernel
 from offbeat.series import Floats
 from offbeat.stored import require
@@ -55,7 +60,7 @@ class LinearLti(Detector, tag="lti-linear"):
 
 @dataclass(frozen=True, eq=False)
 class _LinearForecaster(SeasonalForecaster, tag="lti-linear.forecaster"):
-    baseline: Baseline
+    baseline: SeasonalBase
     weights: Floats
     """Channels x horizon x (the last departures, oldest first, and a constant)."""
 

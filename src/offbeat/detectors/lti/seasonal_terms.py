@@ -39,7 +39,7 @@ class Guide(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Baseline(Stored, tag="lti-linear.baseline"):
+class SeasonalBase(Stored, tag="lti-linear.baseline"):
     """The fitted trend ends with the training data, so a running median takes its place."""
 
     seasons: Seasons
@@ -88,7 +88,7 @@ class Baseline(Stored, tag="lti-linear.baseline"):
 class SeasonalForecaster(Forecaster):
     """A baseline, and a correction to its forecast. The state keeps the first under "baseline"."""
 
-    baseline: Baseline
+    baseline: SeasonalBase
 
     @property
     def horizon(self) -> int:
@@ -148,7 +148,7 @@ def _guide(values: Floats, terms: Floats, state: State) -> Guide:
 
 def fit_baseline(
     reference: Reference, horizon: int, periods: Sequence[float] | float | None
-) -> tuple[Baseline, list[Guide]]:
+) -> tuple[SeasonalBase, list[Guide]]:
     """The baseline, and each recording's guide from seasons that did not see the row's cycle."""
     horizon = bounded_setting("horizon", horizon, LONGEST_HORIZON)
     chosen = _choose_periods(reference, periods)
@@ -169,7 +169,7 @@ def fit_baseline(
     known = np.flatnonzero(np.isfinite(first.values).any(axis=1))[: int(max(6 * longest, 256))]
     places = np.tile(first.positions[known, None].astype(float), len(chosen))
     seasons = fit_seasons(first.values[known], places, chosen)[0]
-    baseline = Baseline(seasons, drifting, reference.channels, horizon)
+    baseline = SeasonalBase(seasons, drifting, reference.channels, horizon)
     for _ in range(2 if any(drifting) else 1):
         places = np.concatenate([_aligned(baseline, recording) for recording in sample])
         baseline = replace(baseline, seasons=fit_seasons(values, places, chosen, breaks=breaks)[0])
@@ -187,7 +187,7 @@ def _fold_of(positions: Ints, longest: float) -> Ints:
     return (positions // (longest * np.ceil(16 / longest)) % _FOLDS).astype(np.int64)
 
 
-def _aligned(baseline: Baseline, recording: Recording) -> Floats:
+def _aligned(baseline: SeasonalBase, recording: Recording) -> Floats:
     """Places for training, where the first cycle may borrow the shift that was found after it."""
     places = baseline.places(*recording, baseline.start())
     for season, period in enumerate(baseline.seasons.periods):
@@ -197,7 +197,7 @@ def _aligned(baseline: Baseline, recording: Recording) -> Floats:
     return places
 
 
-def _held_out(baseline: Baseline, strangers: Sequence[Seasons], recording: Recording) -> Guide:
+def _held_out(baseline: SeasonalBase, strangers: Sequence[Seasons], recording: Recording) -> Guide:
     state = baseline.start()
     places = baseline.places(*recording, state)
     folds = _fold_of(recording.positions, max(baseline.seasons.periods, default=1.0))

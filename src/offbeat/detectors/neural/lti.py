@@ -8,7 +8,12 @@ import numpy as np
 from torch import nn
 
 from offbeat.detectors.contract import Detector, Fit, Reference, State, whole_setting
-from offbeat.detectors.lti.seasonal_terms import Baseline, Guide, SeasonalForecaster, fit_baseline
+from offbeat.detectors.lti.seasonal_terms import (
+    Guide,
+    SeasonalBase,
+    SeasonalForecaster,
+    fit_baseline,
+)
 from offbeat.detectors.neural.recurrent import Recurrent, Schedule, bounded, cut, train
 from offbeat.detectors.neural.trainer import Weights, restore
 from offbeat.detectors.windowing import sliding
@@ -75,7 +80,7 @@ class Lti(Detector, tag="lti"):
         return forecaster.calibrated(runs)._replace(trusted=held_out)
 
 
-def build_network(baseline: Baseline, hidden: int, layers: int) -> Recurrent:
+def build_network(baseline: SeasonalBase, hidden: int, layers: int) -> Recurrent:
     """The paper's Table II: a frame and its seasonal terms in, the next frames out."""
     inputs = baseline.channels * (1 + len(baseline.seasons.periods))
     network = Recurrent(nn.GRU, inputs, hidden, layers, baseline.channels * baseline.horizon)
@@ -101,7 +106,7 @@ def _targets(values: Floats, guide: Guide) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class _GruForecaster(SeasonalForecaster, tag="lti.forecaster"):
-    baseline: Baseline
+    baseline: SeasonalBase
     hidden: int
     layers: int
     weights: Weights
