@@ -9,7 +9,6 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import offbeat
 from offbeat.detectors import NearestWindow
-from offbeat.ensemble.learning import FEWEST_ROWS
 from offbeat.sklearn import OffbeatDetector
 
 # docs/scikit-learn.md names these too.
@@ -25,8 +24,6 @@ NOT_FOR_TIME_SERIES = {
     [OffbeatDetector()], expected_failed_checks=lambda estimator: NOT_FOR_TIME_SERIES
 )
 def test_the_estimator_checks(estimator, check):
-    if FEWEST_ROWS > 10:
-        pytest.skip("the checks fit to as few as 10 rows")
     check(estimator)
 
 
