@@ -76,8 +76,6 @@ def test_help_names_the_arguments_and_its_examples_run(name, tmp_path, monkeypat
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("OFFBEAT_THREADS", "1")
     public = OTHERS.get(name) or getattr(HOMES[name], name)
-    if name in ("Auto", "Event", "Model", "Stream", "Update") and ">>>" not in public.__doc__:
-        pytest.xfail("its docstring has no example")
     assert ">>>" in public.__doc__
     if name not in RETURNED:
         owners = public.__mro__[:2] if inspect.isclass(public) else [public]
