@@ -14,7 +14,7 @@ from collections import Counter
 from pathlib import Path
 
 from benchmarks.monitor.rig import Monitor, Sender, reading, wait_for
-from offbeat.monitor.share import BLOCK
+from offbeat.monitor.shard import BLOCK
 
 START = 1_700_000_000
 FAULT_EVERY = 250
@@ -48,12 +48,12 @@ async def disturb(monitor, sources, kills, seed):
     chance = random.Random(seed)
     sending = asyncio.gather(*(send(monitor, n, acknowledged, state) for n in range(sources)))
     for kill in range(1, kills + 1):
-        if kill % 4:  # The other kills may come while it is still starting or catching up.
-            await asyncio.to_thread(wait_for, lambda: is_keeping_up(monitor), 600, 0.5)
-        await asyncio.sleep(chance.uniform(0, 3))
+        if kill % 3 == 0:  # The other kills may come while it is still starting or catching up.
+            await asyncio.to_thread(wait_for, lambda: is_keeping_up(monitor), 600, 0.25)
+        await asyncio.sleep(chance.uniform(0, 1))
         events = await asyncio.to_thread(monitor.get, "/api/events", limit=100_000)
         seen |= {(event["id"], event["source"], event["first"]) for event in events}
-        await asyncio.sleep(chance.uniform(0, 3))
+        await asyncio.sleep(chance.uniform(0, 1))
         state["up"] = False
         monitor.kill(everything=kill % 2 == 0)
         await asyncio.to_thread(monitor.start)
@@ -81,7 +81,7 @@ def anomalies(events):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sources", type=int, default=100)
-    parser.add_argument("--kills", type=int, default=20)
+    parser.add_argument("--kills", type=int, default=200)
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     count = options.sources

@@ -1,11 +1,12 @@
-"""Does the monitor keep up with 1,000 pushed sources at one sample a second each?
+"""Does the monitor keep up with 5,000 full-grown sources at one sample a second each?
 
-Each source has its own connection and posts each sample in its own request. The dashboard's list
-and /metrics are read every ten seconds. It all stays on loopback, and stops by itself.
+Each source has its own connection, and posts its samples in batches. One dashboard is open all the
+time, and /metrics is read every ten seconds. It all stays on loopback, and stops by itself.
 """
 
 import argparse
 import asyncio
+import re
 import resource
 import sqlite3
 import sys
@@ -16,105 +17,148 @@ from contextlib import closing
 from pathlib import Path
 
 import numpy as np
+import psutil
 
-from benchmarks.monitor.rig import Monitor, Sender, reading
+from benchmarks.monitor.rig import Monitor, Sender, reading, wait_for
 
-FAULT_EVERY = 2_000
-WARM_ROWS = 8_192
+FAULT_EVERY = 20_000
+GROWN_ROWS = 16_384
+SHAPES = 12
+"""Sources come in this many kinds, each with a signal and a saved model of its own."""
 
 
-async def send(monitor, source, sources, began, seconds, statuses, warm):
-    sender = Sender(f"source-{source}")
-    for row in range(seconds):
-        due = began + row + source / sources
+def name_of(source):
+    return f"kind{source % SHAPES}-{source}"
+
+
+def value_of(source, row):
+    is_fault = row > 0 and (row + 7919 * source) % FAULT_EVERY == 0
+    return reading(source % SHAPES, GROWN_ROWS + row) + 5 * is_fault
+
+
+async def send(monitor, source, options, origin, began, statuses, waits):
+    """Row 0 has been sent. Each batch is due when its last sample has been taken."""
+    sender, offset = Sender(name_of(source)), options.batch * source / options.sources
+    for first in range(1, options.seconds + 1, options.batch):
+        rows = range(first, min(first + options.batch, options.seconds + 1))
+        due = began + first - 1 + offset
         await asyncio.sleep(due - time.time())
-        value = reading(0, WARM_ROWS + 1 + row) if warm else reading(source, row, FAULT_EVERY)
-        sample = {"time": due, "value": value}
-        statuses[await sender.post(monitor.port, sample)] += 1
+        batch = [[origin + row, value_of(source, row)] for row in rows]
+        statuses[await sender.post(monitor.port, batch)] += len(rows)
+        waits.append(time.time() - due)
     sender.close()
 
 
 def observe(monitor):
-    """The backlog, resident megabytes, CPU seconds of serving and of scoring, and the time."""
-    backlog = sum(source["backlog"] for source in monitor.get("/api/sources"))
-    monitor.http.get("/metrics").raise_for_status()
+    """The backlog, megabytes, CPU seconds of serving, scoring and other programs, and the time."""
+    metrics = monitor.http.get("/metrics").raise_for_status().text
+    backlog = sum(
+        map(float, re.findall(r"^offbeat_backlog_samples\S* (\S+)", metrics, re.MULTILINE))
+    )
     processes = monitor.processes()
     memory = sum(process.memory_info().rss for process in processes) / 1e6
     serving, *scoring = (sum(process.cpu_times()[:2]) for process in processes)
-    return backlog, memory, serving, sum(scoring), time.time()
+    machine = psutil.cpu_times()
+    others = machine.user + machine.nice + machine.system - time.process_time()
+    return backlog, memory, serving, sum(scoring), others - serving - sum(scoring), time.time()
 
 
-async def load(monitor, sources, seconds, warm):
-    began, statuses, seen = time.time() + 1, Counter(), [observe(monitor)]
+def refresh_dashboard(monitor, page):
+    """The requests of one refresh. `page` holds what the browser would."""
+    began = time.perf_counter()
+    asked = {"have": [[name, *state] for name, state in page["sources"].items()]}
+    answer = monitor.http.post("/dashboard/sources", json=asked).raise_for_status().json()
+    for source in answer["changed"]:
+        known = page["sources"].get(source["name"], (0, -1))[1]
+        page["sources"][source["name"]] = source["version"], (source["trend"] or [[known]])[-1][0]
+    page["sources"] = {name: page["sources"][name] for name in answer["shown"]}
+    events = monitor.http.post("/dashboard/events", json={"have": page["events"]}).json()
+    page["events"] |= {event["id"]: event["revision"] for event in events["changed"]}
+    page["chart"] = monitor.get("/dashboard/chart", source=name_of(0), have=page["chart"])["id"]
+    return time.perf_counter() - began
+
+
+async def load(monitor, options, origin):
+    page = {"sources": {}, "events": {}, "chart": ""}
+    refresh_dashboard(monitor, page)
+    began, statuses, seen, refreshes = time.time() + 1, Counter(), [observe(monitor)], []
+    waits = []
     sending = asyncio.gather(
-        *(send(monitor, n, sources, began, seconds, statuses, warm) for n in range(sources))
+        *(send(monitor, n, options, origin, began, statuses, waits) for n in range(options.sources))
     )
-    for elapsed in range(10, seconds + 1, 10):
+    for elapsed in range(1, options.seconds + 1):
         await asyncio.sleep(began + elapsed - time.time())
-        seen.append(await asyncio.to_thread(observe, monitor))
-        print(f"{elapsed} s: backlog {seen[-1][0]}, {seen[-1][1]:.0f} MB", file=sys.stderr)
+        if sending.done():
+            break
+        refreshes.append(await asyncio.to_thread(refresh_dashboard, monitor, page))
+        if elapsed % 10 == 0:
+            seen.append(await asyncio.to_thread(observe, monitor))
+            print(f"{elapsed} s: backlog {seen[-1][0]:.0f}, {seen[-1][1]:.0f} MB", file=sys.stderr)
     await sending
-    return statuses, np.array(seen)
+    return statuses, waits, np.array(seen), refreshes
 
 
-def configure(folder, warm):
-    text = '[[source]]\nname = "*"\n'
-    if warm:
-        import offbeat
+def configure(folder, origin):
+    """Each model has learned up to the time `origin`, at which the sources begin."""
+    import pandas as pd
 
-        offbeat.fit([reading(0, row) for row in range(WARM_ROWS)]).save(folder / "warm.offbeat")
-        text += 'model = "warm.offbeat"\n'
+    import offbeat
+
+    times = pd.to_datetime(origin + np.arange(-GROWN_ROWS, 0), unit="s", utc=True)
+    text = ""
+    for shape in range(SHAPES):
+        history = pd.Series([reading(shape, row) for row in range(GROWN_ROWS)], times, name="value")
+        offbeat.fit(history).save(folder / f"{shape}.offbeat")
+        text += f'[source."kind{shape}-*"]\nmodel = "{shape}.offbeat"\nsilence = "1h"\n'
     (folder / "load.toml").write_text(text)
     return folder / "load.toml"
 
 
-def prime(monitor, sources):
-    """One sample without a time, not counted: it shows that scoring has started."""
-    for source in range(sources):
-        path = f"/api/sources/source-{source}/samples"
-        monitor.http.post(path, json=reading(0, WARM_ROWS)).raise_for_status()
-    monitor.wait_until_scored(600)
+def prime(monitor, sources, origin):
+    """Row 0, which is not counted: it makes each source load its own copy of its model."""
+    lines = (f"{name_of(n)} value={value_of(n, 0)} {origin}" for n in range(sources))
+    monitor.http.post("/write?precision=s", content="\n".join(lines)).raise_for_status()
+    wait_for(lambda: not observe(monitor)[0], 1800, 5)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sources", type=int, default=1_000)
-    parser.add_argument("--seconds", type=int, default=600, help="at least 10")
-    parser.add_argument("--warm", action="store_true", help="start each from a full-grown model")
+    parser.add_argument("--sources", type=int, default=5_000)
+    parser.add_argument("--seconds", type=int, default=300, help="at least 10")
+    parser.add_argument("--batch", type=int, default=10, help="samples in each request")
     options = parser.parse_args()
     resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
     with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        with Monitor(folder, configure(folder, options.warm)) as monitor:
-            prime(monitor, options.sources if options.warm else 1)
-            statuses, seen = asyncio.run(
-                load(monitor, options.sources, options.seconds, options.warm)
-            )
-            monitor.wait_until_scored()
+        folder, origin = Path(name), int(time.time())
+        with Monitor(folder, configure(folder, origin)) as monitor:
+            prime(monitor, options.sources, origin)
+            statuses, waits, seen, refreshes = asyncio.run(load(monitor, options, origin))
+            wait_for(lambda: not observe(monitor)[0], 600, 1)
             events = len(monitor.get("/api/events", limit=100_000))
             disk = sum(path.stat().st_size for path in (folder / "state").iterdir()) / 1e6
             monitor.stop()
         with closing(sqlite3.connect(folder / "state" / "monitor.db")) as db:
-            query = "SELECT delay, arrived + delay - time, score FROM samples WHERE timed"
+            query = "SELECT delay / 1e6, score FROM samples WHERE row > 0"
             stored = np.array(db.execute(query).fetchall(), float)
         print(monitor.log()[-2_000:], file=sys.stderr)
 
-    def spread(microseconds):
-        return " / ".join(f"{x / 1e6:.2f}" for x in np.quantile(microseconds, (0.5, 0.99, 1)))
+    def spread(seconds):
+        return " / ".join(f"{x:.2f}" for x in np.quantile(seconds, (0.5, 0.99, 1)))
 
     fifths = [part for part in np.array_split(seen[1:], 5) if len(part)]
     used = seen[-1] - seen[0]
-    cores = used[2:4] / used[4]
+    cores = used[2:5] / used[5]
     sent = options.sources * options.seconds
     figures = {
-        "Sources, seconds": f"{options.sources:,}, {options.seconds}",
+        "Sources, seconds, batch": f"{options.sources:,}, {options.seconds}, {options.batch}",
         "Samples sent / acknowledged / stored": f"{sent:,} / {statuses[200]:,} / {len(stored):,}",
-        "Samples scored by a model": f"{np.isfinite(stored[:, 2]).sum():,}",
+        "Samples scored by a model": f"{np.isfinite(stored[:, 1]).sum():,}",
         "Arrival to score: median / 99th percentile / worst, s": spread(stored[:, 0]),
-        "The same from when the sample was due to be sent, s": spread(stored[:, 1]),
+        "From when a batch was due to its acknowledgement, s": spread(waits),
+        "A refresh of the dashboard, s": spread(refreshes),
         "Largest backlog in each fifth": ", ".join(f"{part[:, 0].max():.0f}" for part in fifths),
         "Most memory in each fifth, MB": ", ".join(f"{part[:, 1].max():.0f}" for part in fifths),
-        "Cores used: serving, scoring": f"{cores[0]:.2f}, {cores[1]:.2f}",
+        "Cores used: serving, scoring, other programs": ", ".join(f"{n:.2f}" for n in cores),
         "Events, state folder": f"{events:,}, {disk:.0f} MB",
     }
     print("| What | Measured |\n|---|---|")

@@ -2,19 +2,25 @@
 
 import json
 import os
+import re
+import shlex
 import signal
 import sqlite3
 import ssl
 import subprocess
 import sys
 from contextlib import closing
+from pathlib import Path
 
 import psutil
 import pytest
 
 from benchmarks.monitor.rig import Monitor, wait_for
+from offbeat.monitor.store.schema import VERSION
 from tests.monitor.conftest import certificate, program  # noqa: F401
-from tests.monitor.rig import START, Web, mute_port, wave, write_history
+from tests.monitor.rig import START, Web, mute_port, refusing_port, wave, write_history
+
+ROOT = Path(__file__).parents[2]
 
 
 def is_gone(process):
@@ -164,3 +170,109 @@ def test_bad_usage_ends_with_status_2(cli, tmp_path, monkeypatch):
         ]:
             run = cli("monitor", *arguments)
             assert run.status == 2 and message in run.err, run.err
+
+
+def test_sighup_applies_a_good_file_and_leaves_the_old_one_running_after_a_bad_one(tmp_path):
+    path, values = tmp_path / "plant.toml", wave(700, spikes=[450, 650]).tolist()
+
+    def reload(text, answer):
+        before = monitor.log().count(answer)
+        path.write_text(text)
+        for process in monitor.processes():  # As a terminal or systemd may.
+            process.send_signal(signal.SIGHUP)
+        wait_for(lambda: monitor.log().count(answer) > before)
+
+    def push(first, stop, name="a"):
+        batch = [[START + row, values[row]] for row in range(first, stop)]
+        return monitor.http.post(f"/api/sources/{name}/samples", json=batch).status_code
+
+    with Web((200, b"7")) as device, Web((200, b"")) as hook, refusing_port() as wrong:
+        alerts = '[alerts]\ngather = 0.01\nwebhook = "{}"\n'
+        kept, polled = "[source.a]\nlearn = 400\n", f'url = "{device.url}"\ninterval = 0.05\n'
+        path.write_text(
+            alerts.format(f"http://127.0.0.1:{wrong}") + kept + "[source.old]\n" + polled
+        )
+        with Monitor(tmp_path, path) as monitor:
+            push(0, 550)
+            wait_for(lambda: "Alerts to webhook 1 wait" in monitor.log())
+            processes = monitor.processes()
+            for bad in ("port = ", '[source.b]\nhistory = "absent.csv"', "[alerts]\napprise = 'x'"):
+                reload(bad, "Not reloaded")
+            reload(f'[source.b]\n{polled}ca_file = "absent.pem"', "Not reloaded")
+            count = monitor.sources()["old"]["samples"]
+            wait_for(lambda: monitor.sources()["old"]["samples"] > count)
+
+            good = alerts.format(hook.url) + kept + "min_change = 50\n[source.new]\n" + polled
+            reload(f'token = "sesame"\n{good}', "Reloaded")
+            assert push(550, 700) == 401
+            monitor.http.headers["Authorization"] = "Bearer sesame"
+            assert (push(550, 700), push(0, 1, "old")) == (200, 404)
+            wait_for(lambda: monitor.sources()["new"]["samples"] > 1)
+            wait_for(lambda: any(json.loads(r.body)["first"] == 450 for r in hook.requests))
+            wait_for(lambda: not monitor.sources()["a"]["backlog"])
+            assert monitor.get("/api/sources/a/samples")[-1]["score"] is not None
+            assert 650 not in [event["first"] for event in monitor.get("/api/events", source="a")]
+            assert monitor.http.delete("/api/sources/old").status_code == 200
+            assert monitor.processes() == processes and monitor.stop() == 0
+    assert "Traceback" not in monitor.log()
+
+
+def test_the_documented_backup_ends_while_samples_arrive_and_sigterm_ends_a_hung_poll(
+    tmp_path,
+    program,  # noqa: F811
+):
+    manual = (ROOT / "docs" / "monitor-operation.md").read_text()
+    _, *arguments = shlex.split(re.search(r"^sqlite3 .*", manual, re.MULTILINE)[0])
+    with mute_port() as port:
+        (tmp_path / "plant.toml").write_text(
+            '[source.a]\nsignal = "noise"\ninterval = 0.001\n'
+            f'[source.plc]\nhost = "127.0.0.1"\nport = {port}\naddress = 0\ntimeout = 600'
+        )
+        with Monitor(tmp_path, tmp_path / "plant.toml") as monitor:
+            count = wait_for(lambda: monitor.sources()["a"]["samples"])
+            command = [program("sqlite3"), *arguments]
+            subprocess.run(command, cwd=tmp_path / "state", check=True, timeout=60)
+            assert monitor.stop() == 0
+    with closing(sqlite3.connect(tmp_path / "state" / "copy.db")) as db:
+        assert db.execute("PRAGMA integrity_check").fetchone() == ("ok",)
+        assert db.execute("PRAGMA user_version").fetchone() == (VERSION,)
+        assert db.execute("SELECT count(*) FROM samples").fetchone()[0] >= count
+
+
+def test_check_tries_each_source_and_leaves_no_state(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr("offbeat.monitor.log.log_to_stderr", lambda: None)
+    path = tmp_path / "plant.toml"
+    with Web((200, b"21,5")) as web, refusing_port() as port:
+        good = (
+            f'[alerts]\nwebhook = "{web.url}"\n[source.oven]\nurl = "{web.url}"\n[source."m-*"]\n'
+        )
+        path.write_text(good)
+        run = cli("monitor", path, "--check")
+        assert (run.status, [request.command for request in web.requests]) == (0, ["GET"])
+        assert run.out.splitlines() == [
+            "ok     oven: It gave value = 21.5.",
+            "ok     m-*: It waits for pushed samples.",
+        ]
+        assert cli("monitor", path, "--test-alert").status == 0
+        assert json.loads(web.requests[-1].body)["alert"] == "test"
+
+        place = f'host = "127.0.0.1"\nport = {port}'
+        dead = {
+            "http": f'url = "http://127.0.0.1:{port}"',
+            "prometheus": f'url = "http://127.0.0.1:{port}"\nquery = "up"',
+            "mqtt": f'{place}\ntopic = "t"',
+            "modbus": f"{place}\naddress = 0",
+            "opcua": f'url = "opc.tcp://127.0.0.1:{port}"\nnode = "i=1"',
+        }
+        path.write_text(good + "".join(f"[source.{name}]\n{keys}\n" for name, keys in dead.items()))
+        run = cli("monitor", path, "--check")
+    assert run.status == 2 and "The check failed for 'http'" in run.err
+    assert re.findall(r"FAILED (\w+)", run.out) == list(dead)
+    assert list(tmp_path.glob("*state*")) == []
+
+
+def test_systemd_does_not_restart_on_a_bad_configuration(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr("offbeat.monitor.log.log_to_stderr", lambda: None)
+    (tmp_path / "plant.toml").write_text("prot = 1")
+    unit = (ROOT / "examples" / "offbeat-monitor.service").read_text().splitlines()
+    assert f"RestartPreventExitStatus={cli('monitor', tmp_path / 'plant.toml').status}" in unit

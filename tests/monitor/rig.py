@@ -1,6 +1,7 @@
 """The monitor's parts in one process, with scoring under the test's control."""
 
 import asyncio
+import json
 import socket
 import subprocess
 import threading
@@ -13,18 +14,22 @@ from urllib.parse import quote
 import httpx
 import numpy as np
 
+from offbeat.monitor.alerts.channels import channels_for
+from offbeat.monitor.alerts.sender import AlertSender
 from offbeat.monitor.config.load import check_settings
 from offbeat.monitor.health import Health
 from offbeat.monitor.intake import Intake
 from offbeat.monitor.scoring.loop import ScoringLoop
-from offbeat.monitor.share import Share
+from offbeat.monitor.shard import Shard
 from offbeat.monitor.sources.feed import feed_for
 from offbeat.monitor.store.access import Store
 from offbeat.monitor.store.database import connect, migrate
+from offbeat.monitor.store.deliveries import register
 from offbeat.monitor.supervisor import Supervisor
 from offbeat.monitor.web.app import build_app
 
 START = 1_700_000_000
+DASHBOARD = "http://127.0.0.1:8765/"
 
 
 class Rig:
@@ -54,8 +59,25 @@ class Rig:
             db and db.close()
 
     def feed(self, name="a"):
-        self.feeds.append(feed_for(self.intake.inlets[name], self.intake))
+        self.feeds.append(
+            feed_for((self.intake.sources | self.intake.templates)[name], self.intake)
+        )
         return self.feeds[-1]
+
+    def senders(self):
+        """One for each channel but standard output."""
+        channels = channels_for(self.settings.alerts)[1:]
+        self.health.senders = [
+            AlertSender(channel, delivery, self.store, self.settings.alerts, DASHBOARD)
+            for channel, delivery in zip(channels, register(self.db, channels), strict=True)
+        ]
+        return self.health.senders
+
+    def alerts(self):
+        return [json.loads(alert) for (alert,) in self.db.execute("SELECT alert FROM outbox")]
+
+    async def names(self):
+        return sorted(source["name"] for source in await self.get("/api/sources"))
 
     def run(self, work):
         self.tasks.append(asyncio.create_task(work))
@@ -64,7 +86,7 @@ class Rig:
         if self.scorer is None:
             fleet = next(iter(self.settings.fleets), None)
             self.scorer = ScoringLoop(
-                self.settings.state, self.settings.retention, fleet, Share(), print
+                self.settings.state, self.settings.retention, fleet, Shard(), print
             )
         return self.scorer.step()
 
@@ -90,7 +112,7 @@ class Rig:
         return next(s for s in await self.get("/api/sources") if s["name"] == name)
 
     async def samples(self, name="a"):
-        return await self.get(f"/api/sources/{name}/samples", limit=100_000)
+        return await self.get(f"/api/sources/{quote(name, safe='')}/samples", limit=100_000)
 
     async def values(self, name="a"):
         return [sample["values"] for sample in await self.samples(name)]
@@ -99,7 +121,9 @@ class Rig:
         return [event for event in await self.get("/api/events") if event["type"] == kind]
 
     async def has(self, count, name="a"):
-        return (await self.source(name))["samples"] >= count
+        return any(
+            s["name"] == name and s["samples"] >= count for s in await self.get("/api/sources")
+        )
 
 
 async def until(condition):

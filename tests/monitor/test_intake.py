@@ -3,6 +3,9 @@ import asyncio
 import pytest
 
 from offbeat.errors import OffbeatError
+from offbeat.monitor.config.load import check_settings
+from offbeat.monitor.store.enrol import stored_sources
+from offbeat.monitor.store.enrolment_plan import EnrolmentPlan
 from offbeat.monitor.times import SECOND, now
 from tests.monitor.rig import START, wave, write_history
 
@@ -95,3 +98,41 @@ async def test_a_bad_starting_point_is_refused_at_once(start, tmp_path, source, 
     write_history(tmp_path / "old.csv", wave(50))
     with pytest.raises(OffbeatError, match=message):
         await start(source)
+
+
+async def test_a_deleted_source_is_gone_for_good_and_its_name_starts_afresh(start, monkeypatch):
+    monkeypatch.setattr("offbeat.monitor.store.retention._BLOCK", 100)
+    tables = {"name": "fixed"}, {"name": "*", "learn": 300}
+    rig = await start(*tables)
+    await rig.push(wave(351, spikes=[350]), name="a/b")
+    rig.score()
+    await rig.push([1], first=351, name="a/b")
+    names = ("fixed", "absent", "a%2Fb")
+    statuses = [(await rig.http.delete(f"/api/sources/{name}")).status_code for name in names]
+    assert statuses == [409, 404, 200]
+    assert (await rig.names(), await rig.events()) == (["fixed"], [])
+    assert rig.alerts()[-1]["alert"] == "closed"
+    await rig.push([[1, 2]], name="a/b")
+    rig.score()
+    assert list(rig.scorer.trackers) == [3]
+
+    rig = await start(*tables)
+    for _ in range(5):
+        rig.step()
+    assert await rig.values("a/b") == [[1, 2]]
+    assert rig.db.execute("SELECT count(*) FROM samples").fetchone()[0] == 1
+
+
+async def test_a_reload_leaves_the_other_sources_streams_alone(start, tmp_path):
+    rig = await start({"name": "p-*"}, {"name": "b"})
+    for name in ("p-1", "b"):
+        await rig.push([1], name=name)
+    rig.score()
+    before = dict(rig.scorer.trackers)
+    tables = [{"name": "p-*"}, {"name": "b", "min_change": 2}]
+    settings = check_settings({"state": "state", "source": tables}, tmp_path)
+    await rig.intake.reconfigure(EnrolmentPlan(settings, stored_sources(rig.db)))
+    for name in ("p-1", "b"):
+        await rig.push([2], first=1, name=name)
+    rig.score()
+    assert [one.name for n, one in rig.scorer.trackers.items() if one is before[n]] == ["p-1"]

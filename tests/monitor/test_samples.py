@@ -15,7 +15,7 @@ ONE, TWO = ("value",), ("flow", "heat")
 
 def read(body, channels=()):
     text = body if isinstance(body, str) else json.dumps(body)
-    batch = read_samples(decode(text.encode()), channels)
+    batch = read_samples(decode(text.encode(), channels), channels)
     rows = [(t, *(None if math.isnan(v) else v for v in values)) for t, values in batch.samples]
     return batch.channels, rows
 
@@ -32,6 +32,10 @@ def read(body, channels=()):
         ([[ISO, 1.5]], [(MOMENT, 1.5)]),
         ([[UNIX, 1.5]], [(MOMENT, 1.5)]),
         (f"{ISO},1.5\n", [(MOMENT, 1.5)]),
+        ("21,5", [(None, 21.5)]),
+        ("-0,25\n3,5", [(None, -0.25), (None, 3.5)]),
+        (f"{UNIX},21", [(MOMENT, 21)]),
+        (f"{ISO};21,5", [(MOMENT, 21.5)]),
         ("[1, null, NaN, 1e999, true]", [(None, 1), *[(None, None)] * 3, (None, 1)]),
         ({"values": [1, 2]}, [(None, 1), (None, 2)]),
         ({"values": [[1], [2]], "times": None}, [(None, 1), (None, 2)]),
@@ -59,6 +63,7 @@ def test_named_channels(body, channels):
 
 
 def test_known_channels_settle_what_is_ambiguous():
+    assert read("21,5", TWO)[1] == [(None, 21, 5)]
     assert read([1, 2], TWO)[1] == [(None, 1, 2)]
     assert read({"heat": 2, "other": 9}, TWO)[1] == [(None, None, 2)]
     assert read({"cpu_util": 2.6}, ONE)[1] == [(None, 2.6)]

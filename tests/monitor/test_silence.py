@@ -3,7 +3,7 @@ import pytest
 from offbeat.monitor.config.sources import Source
 from offbeat.monitor.samples import Batch, Sample
 from offbeat.monitor.silence import allowed_silence, check_silence
-from offbeat.monitor.store.append import append, source_row
+from offbeat.monitor.store.append import Arrival, append, source_row
 from offbeat.monitor.times import SECOND, now
 
 pytestmark = pytest.mark.anyio
@@ -15,7 +15,7 @@ async def test_silence_is_one_event_across_a_restart_and_a_usable_sample_ends_it
     await rig.push([1])
     await check_silence(rig.intake, 0, now())
     assert await rig.events("silence") == []
-    rig.intake.inlets["a"].complain("The cable is out.")
+    rig.intake.sources["a"].report("The cable is out.")
     await check_silence(rig.intake, 0, now() + 2 * HOUR)
 
     rig = await start({"silence": "1h"})
@@ -35,7 +35,7 @@ async def test_the_monitor_s_own_absence_is_not_the_source_s_silence(start):
     await rig.push([1])
     later = now() + 5 * HOUR
     await check_silence(rig.intake, later - SECOND, later)
-    rig.intake.inlets["a"].refused = later - SECOND
+    rig.intake.sources["a"].excused_at = later - SECOND
     await check_silence(rig.intake, 0, later)
     assert await rig.events("silence") == []
 
@@ -56,6 +56,11 @@ async def test_the_allowed_silence_follows_the_source_s_habit(start, waits, leas
     rig.db.execute("BEGIN")
     for wait in (0, *waits):
         moment += round(wait * SECOND)
-        append(rig.db, source_row(rig.db, "a"), Batch(("value",), [Sample(None, (1,))]), moment)
+        append(
+            rig.db,
+            source_row(rig.db, "a"),
+            Batch(("value",), [Sample(None, (1,))]),
+            Arrival(moment),
+        )
     row = source_row(rig.db, "a")
     assert least <= allowed_silence(Source(name="a"), row) <= most

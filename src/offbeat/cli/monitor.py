@@ -1,13 +1,17 @@
 """`offbeat monitor`: watch live sources, alert, and serve the dashboard."""
 
+import json
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from offbeat.cli.options import AlwaysJson, valued
 from offbeat.errors import OffbeatError, import_extra
+
+if TYPE_CHECKING:
+    from offbeat.monitor.config.settings import Settings
 
 _NEEDED = ("pydantic", "httpx", "uvicorn", "starlette", "prometheus_client")
 
@@ -28,6 +32,12 @@ def run(
         str | None, valued("ADDRESS", "Where to listen. Beyond loopback, it needs OFFBEAT_TOKEN.")
     ] = None,
     demo: Annotated[bool, typer.Option("--demo", help="Watch simulated sources.")] = False,
+    check: Annotated[
+        bool, typer.Option("--check", help="Check CONFIG and try each source once, then stop.")
+    ] = False,
+    test_alert: Annotated[
+        bool, typer.Option("--test-alert", help="Send a test alert to each target, then stop.")
+    ] = False,
     as_json: AlwaysJson = False,
 ) -> None:
     """Watch live sources, alert, and serve the dashboard."""
@@ -47,10 +57,37 @@ def run(
         if demo and state is None:
             state = Path(stack.enter_context(TemporaryDirectory(prefix="offbeat-demo-")))
         overrides = {"state": state and state.absolute(), "port": port, "host": host}
-        if config is None:
-            settings = check_settings(demo_configuration(), Path(), **overrides)
-        else:
+
+        def load() -> "Settings":
+            if config is None:
+                return check_settings(demo_configuration(), Path(), **overrides)
             settings, notes = load_settings(config, **overrides)
             for note in notes:
                 log.info("%s", note)
-        serve(settings)
+            return settings
+
+        if check or test_alert:
+            _try_out(load(), check, test_alert, as_json)
+        else:
+            serve(load)
+
+
+def _try_out(settings: "Settings", sources: bool, alerts: bool, as_json: bool) -> None:
+    import asyncio
+
+    from offbeat.monitor.check import check_alerts, check_sources
+    from offbeat.monitor.log import log, printable
+    from offbeat.phrases import listed
+
+    log.disabled = True  # The results say the same.
+    try:
+        results = asyncio.run(check_sources(settings)) if sources else []
+        results += asyncio.run(check_alerts(settings)) if alerts else []
+    finally:
+        log.disabled = False
+    for result in results:
+        line = printable(f"{'ok' if result.works else 'FAILED':<7}{result.name}: {result.message}")
+        typer.echo(json.dumps(result._asdict()) if as_json else line)
+    if failed := [result for result in results if not result.works]:
+        names = listed(result.name for result in failed)
+        raise OffbeatError(printable(f"The check failed for {names}. {failed[0].message}"))

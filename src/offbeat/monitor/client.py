@@ -15,7 +15,7 @@ import httpx
 from offbeat.errors import OffbeatError
 from offbeat.monitor.config.fields import in_words, is_loopback
 from offbeat.monitor.config.secrets import host_of
-from offbeat.monitor.config.sources import Endpoint
+from offbeat.monitor.config.sources import Endpoint, Remote
 from offbeat.monitor.samples import MAX_BYTES
 
 _LONGEST_WAIT = 600.0
@@ -27,6 +27,10 @@ class RemoteError(OffbeatError):
     def __init__(self, message: str, status: int = 0, retry_after: float = 0.0) -> None:
         super().__init__(message)
         self.status, self.retry_after = status, retry_after
+
+
+class OversizeError(RemoteError):
+    """The answer is too large, for us or for the other side."""
 
 
 class Reply(NamedTuple):
@@ -52,13 +56,39 @@ class Reply(NamedTuple):
         return 0.0
 
 
-@cache
-def trust(ca_file: Path | None) -> ssl.SSLContext:
+def tls_context(remote: Remote) -> ssl.SSLContext:
     """Checks the certificate and the host name, against `ca_file` or the system's authorities."""
+    files = remote.ca_file, remote.cert_file, remote.key_file
+    return _tls_context(*files, tuple(_modified(file) for file in files if file))
+
+
+def _modified(file: Path) -> float:
+    return file.stat().st_mtime if file.exists() else 0.0
+
+
+@cache
+def _tls_context(
+    ca_file: Path | None, cert_file: Path | None, key_file: Path | None, _versions: tuple
+) -> ssl.SSLContext:
     try:
-        return ssl.create_default_context(cafile=ca_file)
+        context = ssl.create_default_context(cafile=ca_file)
     except OSError as error:
         raise OffbeatError(f"`ca_file`: cannot use {ca_file}: {error.strerror}.") from None
+    if cert_file:
+        load_certificate(context, cert_file, key_file, "`cert_file` and `key_file`")
+    return context
+
+
+def load_certificate(
+    context: ssl.SSLContext, certificate: Path, key: Path | None, keys: str
+) -> None:
+    try:
+        context.load_cert_chain(certificate, key, password="")
+    except OSError as error:
+        raise OffbeatError(
+            f"Cannot use {keys}: {error.strerror}. "
+            "Give a matching pair of PEM files, with no password on the key."
+        ) from None
 
 
 class Client:
@@ -69,7 +99,7 @@ class Client:
         self._http = httpx.AsyncClient(
             auth=(endpoint.username, endpoint.password or "") if endpoint.username else None,
             headers={"User-Agent": "offbeat", "Accept-Encoding": "identity"},
-            verify=trust(endpoint.ca_file),
+            verify=tls_context(endpoint),
             timeout=None,
             trust_env=not is_loopback(urlsplit(endpoint.url).hostname or ""),
         )
@@ -87,7 +117,7 @@ class Client:
                 async for chunk in response.aiter_bytes():
                     body += chunk
                     if len(body) > limit:
-                        raise RemoteError(f"{self.host} sent more than {limit // 2**20} MB.")
+                        raise OversizeError(f"{self.host} sent more than {limit // 2**20} MB.")
                 return Reply(self.host, response.status_code, response.headers, bytes(body))
         except TimeoutError:
             waited = in_words(self.endpoint.timeout)
@@ -108,6 +138,8 @@ def reason_for(error: BaseException) -> str:
                 f"its certificate is not trusted ({cause.verify_message}). "
                 "For a private authority, set `ca_file`"
             )
+        if isinstance(cause, ssl.SSLError) and "CERTIFICATE_REQUIRED" in str(cause):
+            return "it asks for a client certificate. Set `cert_file` and `key_file`"
         if isinstance(cause, ConnectionRefusedError):
             return "the connection was refused"
         cause = cause.__cause__ or cause.__context__

@@ -17,6 +17,7 @@ _CHECKS_TO_RECOVER = 10
 class Health:
     def __init__(self, store: Store, supervisor: Supervisor, senders: list[AlertSender]) -> None:
         self.store, self.supervisor, self.senders = store, supervisor, senders
+        self.reload_problem: str | None = None
         self._is_reported = False
         self._good_checks = 0
 
@@ -44,7 +45,7 @@ class Health:
     def _tell(self, summary: str) -> None:
         self._is_reported = not self._is_reported
         for sender in self.senders:
-            sender.urgent.append(trouble(summary))
+            sender.urgent.append(trouble(summary, is_over=not self._is_reported))
 
 
 def _probe(db: sqlite3.Connection) -> None:

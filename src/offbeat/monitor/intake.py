@@ -4,24 +4,27 @@ import asyncio
 import json
 import sqlite3
 import time
+from collections.abc import Callable, Sequence
 from contextlib import closing
-from dataclasses import dataclass
 
 from offbeat.errors import OffbeatError
-from offbeat.monitor.config.fields import check_name
-from offbeat.monitor.config.secrets import hide
+from offbeat.monitor.alerts.mutes import Mutes
+from offbeat.monitor.config.fields import check_name, matches
+from offbeat.monitor.config.initial_model import starting_channels
 from offbeat.monitor.config.settings import Settings
 from offbeat.monitor.config.sources import Source
+from offbeat.monitor.live_source import LiveSource
 from offbeat.monitor.log import log
-from offbeat.monitor.origin import starting_channels
 from offbeat.monitor.samples import Batch
 from offbeat.monitor.store import enrol
 from offbeat.monitor.store.access import Store
-from offbeat.monitor.store.append import Receipt, append, source_row
+from offbeat.monitor.store.append import Arrival, Receipt, append, source_row
 from offbeat.monitor.store.database import StoreError, connect, get_meta, transaction
+from offbeat.monitor.store.enrolment_plan import EnrolmentPlan
 from offbeat.monitor.times import now
 
 _RECOUNT_SECONDS = 0.2
+_Enrolled = tuple[dict[str, Source], list[str], list[sqlite3.Row]]
 
 
 class UnknownSourceError(OffbeatError):
@@ -32,46 +35,36 @@ class OverloadError(OffbeatError):
     """Too many samples wait for their scores. The sender should try again."""
 
 
-@dataclass
-class Inlet:
-    """One source, as this process knows it."""
-
-    name: str
-    source: Source
-    channels: tuple[str, ...]
-    newest: int = -1
-    problem: str | None = None
-    refused: int = 0
-    """When we last turned its samples away, which is no silence of its own."""
-
-    def complain(self, problem: str | None) -> None:
-        """Say what is wrong with the source, or None if nothing is. Only changes are logged."""
-        problem = problem and hide(problem)[:500]
-        if problem and problem != self.problem:
-            log.warning("%s: %s", self.name, problem)
-        elif self.problem and not problem:
-            log.info("%s: working again.", self.name)
-        self.problem = problem
-
-
 class Intake:
     def __init__(self, settings: Settings, store: Store) -> None:
-        self.settings, self.store = settings, store
-        self.inlets: dict[str, Inlet] = {}
+        self.settings, self.store, self.started = settings, store, now()
+        self.sources: dict[str, LiveSource] = {}
+        self.templates: dict[str, LiveSource] = {}
         self.large_batches = asyncio.Semaphore(2)
         """Held while one is read and stored: as objects it takes many times its size as text."""
-        self._templates = [source for source in settings.sources if source.is_template]
-        self._template_channels: dict[str, tuple[str, ...]] = {}
         self._backlog, self._counted = 0, 0.0
         with closing(connect(settings.state)) as db:
             self.identity: str = get_meta(db, "identity")
-            self._reconcile(db)
+            (heard,) = db.execute("SELECT max(heard) FROM sources").fetchone()
+            self.last_run: int = max(heard or 0, get_meta(db, "running_at") or 0)
+            """The last time at which an earlier monitor is known to have run, or 0."""
+            self.mutes = Mutes(settings.mute, store, db)
+            plan = EnrolmentPlan(settings, enrol.stored_sources(db))
+            with transaction(db):
+                enrolled = self._enrol(db, plan)
+        self._follow(plan, enrolled)
 
-    async def inlet(self, name: str) -> Inlet:
-        """The source called `name`. A new one is stored with its first samples, not before."""
-        if found := self.inlets.get(name):
+    async def reconfigure(self, plan: EnrolmentPlan) -> None:
+        self._follow(plan, await self.store.write(lambda db: self._enrol(db, plan)))
+
+    async def find(self, name: str, template: LiveSource | None = None) -> LiveSource:
+        """The source called `name`. A new one is stored with its first samples, not before.
+
+        It comes from `template`, or else from the first template for pushed samples that fits.
+        """
+        if found := self.sources.get(name):
             return found
-        if (template := self._template(name)) is None:
+        if (template := template or self.template_for(name)) is None:
             raise UnknownSourceError(
                 f"There is no source {name!r:.200}. Add it to the configuration, or add a source "
                 'with the name "*" to accept any name.'
@@ -80,87 +73,158 @@ class Intake:
             check_name(name)
         except ValueError as error:
             raise OffbeatError(f"Choose another name: {error}.") from None
-        channels = self._template_channels[template.name]
-        if template.fleet:
-            channels = await asyncio.to_thread(starting_channels, name, template.setup())
-        return self.inlets.get(name) or Inlet(name, template, channels)
+        config, channels = template.config, template.channels
+        if config.fleet:
+            channels = await asyncio.to_thread(starting_channels, name, config.setup())
+        channels, newest = self._retired.get(name, (channels, -1))
+        return self.sources.get(name) or LiveSource(name, config, channels, newest, template)
 
-    async def accept(self, inlet: Inlet, batch: Batch, is_history: bool = False) -> Receipt:
+    def configured(self) -> list[LiveSource]:
+        """One for each [[source]] table."""
+        names = (source.name for source in self.settings.sources)
+        return [self.templates.get(name) or self.sources[name] for name in names]
+
+    def problems(self) -> dict[str, str]:
+        return {name: trouble for name, live in self.sources.items() if (trouble := live.trouble)}
+
+    def zone_of(self, pattern: str) -> str:
+        """The time zone of the first source that fits, or else of the first of all."""
+        if live := self.sources.get(pattern):
+            return live.config.timezone
+        every = self.settings.sources
+        fitting = (one for one in every if matches(pattern, one.name) or one.covers(pattern))
+        return next(fitting, every[0]).timezone
+
+    def template_for(self, name: str) -> LiveSource | None:
+        pushed = (one for one in self.templates.values() if one.config.type == "push")
+        return next((template for template in pushed if template.config.covers(name)), None)
+
+    async def accept(self, live: LiveSource, batch: Batch) -> Receipt:
         """Store `batch` durably, or raise and store none of it."""
-        if not batch.samples:
-            return Receipt(0, 0, 0)
-        arrived = now()
+        return await self.accept_all([(live, batch)])
+
+    async def accept_all(
+        self,
+        batches: Sequence[tuple[LiveSource, Batch]],
+        also: Callable[[sqlite3.Connection], object] | None = None,
+    ) -> Receipt:
+        """Store every batch durably and do `also`, or raise and do none of it."""
+        batches, arrived = [pair for pair in batches if pair[1].samples], now()
+
+        def write(db: sqlite3.Connection) -> list[tuple[Receipt, int]]:
+            self._check_backlog(db)
+            stored = [self._append(db, live, batch, arrived) for live, batch in batches]
+            if also:
+                also(db)
+            return stored
+
         try:
-            receipt, inlet.newest = await self.store.write(
-                lambda db: self._append(db, inlet, batch, arrived, is_history)
-            )
+            stored = await self.store.write(write) if batches or also else []
         except (OverloadError, StoreError):
-            inlet.refused = arrived
+            for live, _ in batches:
+                live.excused_at = arrived
             raise
-        inlet.channels = batch.channels
-        self.inlets.setdefault(inlet.name, inlet)
-        return receipt
+        for (live, batch), (_, newest) in zip(batches, stored, strict=True):
+            live.channels, live.newest = batch.channels, newest
+            self.sources.setdefault(live.name, live)
+            self._retired.pop(live.name, None)
+        return Receipt(*(sum(receipt[field] for receipt, _ in stored) for field in range(3)))
+
+    async def retire(self, live: LiveSource, reason: str) -> None:
+        await self.store.write(lambda db: enrol.retire(db, live.name, reason))
+        self.sources.pop(live.name, None)
+        self._retired[live.name] = live.channels, live.newest
+
+    async def delete(self, name: str) -> None:
+        def delete(db: sqlite3.Connection) -> None:
+            if name.startswith(enrol.DELETED) or source_row(db, name) is None:
+                raise UnknownSourceError(f"There is no source {name!r:.200}.")
+            enrol.delete(db, name)
+
+        await self.store.write(delete)
+        self.sources.pop(name, None)
+        self._retired.pop(name, None)
 
     def _append(
-        self, db: sqlite3.Connection, inlet: Inlet, batch: Batch, arrived: int, is_history: bool
+        self, db: sqlite3.Connection, live: LiveSource, batch: Batch, arrived: int
     ) -> tuple[Receipt, int]:
-        row = source_row(db, inlet.name)
-        self._check_backlog(db, row["rows"] - row["scored"] if row else 0)
-        if row is None:
-            (count,) = db.execute("SELECT count(*) FROM sources WHERE active").fetchone()
-            if count >= self.settings.max_sources:
-                raise UnknownSourceError(f"There are {count} sources. Raise `max_sources`.")
-            enrol.enrol(db, inlet.name, inlet.source.setup(), batch.channels)
-            row = source_row(db, inlet.name)
-            assert row is not None
+        row = source_row(db, live.name)
+        # No one source may take all the room.
+        if row and row["rows"] - row["scored"] >= self.settings.max_backlog // 2:
+            raise _overload()
+        if row is None or not row["active"]:
+            row = self._add(db, live, batch.channels, is_known=row is not None)
         if (stored := tuple(json.loads(row["channels"]))) not in ((), batch.channels):
-            raise OffbeatError(f"The source has the channels {', '.join(stored)}. Send those.")
-        receipt = append(db, row, batch, arrived, inlet.source.interval)
-        if is_history:
-            db.execute("UPDATE sources SET backfill = rows WHERE id = ?", (row["id"],))
+            raise OffbeatError(f"{live.name} has the channels {', '.join(stored)}. Send those.")
+        times = [sample.time or arrived for sample in batch.samples]
+        is_muted = self.mutes.test_between(live.name, min(times), max(times))
+        if not batch.is_history and self.mutes.is_muted(live.name, arrived):
+            is_muted = _always
+        excused_at, config = max(live.last_excused, self.started), live.config
+        arrival = Arrival(arrived, config.interval, is_muted, excused_at, config.silence or 0.0)
+        receipt = append(db, row, batch, arrival)
         self._backlog += receipt.accepted - receipt.late
-        return receipt, max(row["newest"], *(sample.time or -1 for sample in batch.samples))
+        return receipt, max(row["newest"], *times)
 
-    def _check_backlog(self, db: sqlite3.Connection, own: int) -> None:
-        limit = self.settings.max_backlog
+    def _add(
+        self, db: sqlite3.Connection, live: LiveSource, channels: tuple[str, ...], is_known: bool
+    ) -> sqlite3.Row:
+        # A reload may have come between finding the source and storing its samples.
+        if live.template is None or self.templates.get(live.template.name) is not live.template:
+            raise UnknownSourceError(f"{live.name} has left the configuration.")
+        (count,) = db.execute("SELECT count(*) FROM sources WHERE active").fetchone()
+        if count >= self.settings.max_sources:
+            raise UnknownSourceError(f"There are {count} sources. Raise `max_sources`.")
+        if not is_known:
+            enrol.enrol(db, live.name, live.template.config.setup(), channels)
+        enrol.activate(db, live.name, live.template.name)
+        row = source_row(db, live.name)
+        assert row is not None
+        return row
+
+    def _check_backlog(self, db: sqlite3.Connection) -> None:
         if time.monotonic() - self._counted > _RECOUNT_SECONDS:
             count = db.execute("SELECT total(rows - scored) FROM sources WHERE active")
             self._backlog, self._counted = int(count.fetchone()[0]), time.monotonic()
-        # No one source may take all the room.
-        if self._backlog >= limit or own >= limit // 2:
-            raise OverloadError("Too many samples wait for their scores. Send these again shortly.")
+        if self._backlog >= self.settings.max_backlog:
+            raise _overload()
 
-    def _template(self, name: str) -> Source | None:
-        return next((template for template in self._templates if template.covers(name)), None)
+    @staticmethod
+    def _enrol(db: sqlite3.Connection, plan: EnrolmentPlan) -> _Enrolled:
+        query = "SELECT name, channels, newest, active FROM sources"
+        return *plan.apply(db), db.execute(query).fetchall()
 
-    def _reconcile(self, db: sqlite3.Connection) -> None:
-        """Check the files of new and changed sources. The others resume and need none."""
-        stored = enrol.stored_setups(db)
-        sources = {source.name: source for source in self.settings.sources}
-        for template in self._templates:
-            del sources[template.name]
-            channels = starting_channels(template.name, template.setup())
-            self._template_channels[template.name] = channels
-        for name in stored.keys() - sources.keys():
-            if covering := self._template(name):
-                sources[name] = covering
-        setups = {name: source.setup() for name, source in sources.items()}
-        fresh = {
-            name: starting_channels(name, setup)
-            for name, setup in setups.items()
-            if name not in stored or stored[name].training() != setup.training()
-        }
-        with transaction(db):
-            for name in stored.keys() - sources.keys():
-                enrol.retire(db, name)
-            for name, setup in setups.items():
-                if name in fresh:
-                    enrol.enrol(db, name, setup, fresh[name])
-                else:
-                    enrol.resume(db, name, setup)
-        for name in sorted(fresh.keys() & stored.keys()):
+    def _follow(self, plan: EnrolmentPlan, enrolled: _Enrolled) -> None:
+        """A source whose keys are unchanged keeps its object, on which its feed goes on working."""
+        configs, renewed, rows = enrolled
+        for name in renewed:
             log.info("%s: its settings have changed, so it starts with a new model.", name)
-        for name, channels, newest in db.execute(
-            "SELECT name, channels, newest FROM sources WHERE active"
-        ):
-            self.inlets[name] = Inlet(name, sources[name], tuple(json.loads(channels)), newest)
+        before = self.templates | self.sources
+
+        def live_source(name: str, config: Source, channels: tuple[str, ...]) -> LiveSource:
+            if name in before and before[name].config == config:
+                return before[name]
+            return LiveSource(name, config, channels, excused_at=now() if before else 0)
+
+        self.settings, self.sources = plan.settings, {}
+        self._retired: dict[str, tuple[tuple[str, ...], int]] = {}
+        self.mutes.configure(plan.settings.mute)
+        self.templates = {
+            name: live_source(name, config, plan.channels[name])
+            for name, config in plan.templates.items()
+        }
+        for name, stored_channels, newest, is_active in rows:
+            channels = tuple(json.loads(stored_channels))
+            if name in configs and is_active:
+                live = self.sources[name] = live_source(name, configs[name], channels)
+                live.newest, live.template = newest, self.templates.get(configs[name].name)
+            elif name in configs:
+                self._retired[name] = channels, newest
+
+
+def _always(_time: int) -> bool:
+    return True
+
+
+def _overload() -> OverloadError:
+    return OverloadError("Too many samples wait for their scores. Send these again shortly.")

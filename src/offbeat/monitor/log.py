@@ -2,15 +2,20 @@
 
 import logging
 
+from offbeat.monitor.config.fields import escaped
 from offbeat.monitor.config.secrets import hide
 
 log = logging.getLogger("offbeat.monitor")
 
 
+def printable(line: str) -> str:
+    """`line` without secrets or control characters."""
+    return escaped(hide(line))
+
+
 class _Formatter(logging.Formatter):
     def formatMessage(self, record: logging.LogRecord) -> str:  # noqa: N802
-        line = hide(super().formatMessage(record))
-        return "".join(mark if mark.isprintable() else ascii(mark)[1:-1] for mark in line)
+        return printable(super().formatMessage(record))
 
     def format(self, record: logging.LogRecord) -> str:
         return hide(super().format(record))
@@ -25,6 +30,6 @@ def log_to_stderr() -> None:
         logger.handlers, logger.propagate = [handler], False
         logger.setLevel(level)
     # These log whole addresses, credentials included. We report their failures ourselves.
-    for name in ("apprise", "httpcore", "httpx", "mqtt", "pymodbus", "urllib3"):
+    for name in ("apprise", "asyncua", "httpcore", "httpx", "mqtt", "pymodbus", "urllib3"):
         logger = logging.getLogger(name)
         logger.handlers, logger.propagate = [logging.NullHandler()], False

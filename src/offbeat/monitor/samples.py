@@ -1,10 +1,11 @@
 """Samples, read from the many shapes in which programs send them."""
 
 import json
-import math
+import re
 from typing import Any, NamedTuple
 
 from offbeat.errors import OffbeatError
+from offbeat.io.live.values import to_number
 from offbeat.io.names import default_names
 from offbeat.monitor.config.fields import check_name
 from offbeat.monitor.times import read_time
@@ -16,7 +17,8 @@ MAX_CHANNELS = 256
 _TIME_KEYS = ("time", "timestamp", "ts", "t", "datetime", "date", "times", "timestamps")
 _VALUE_KEYS = ("value", "values", "v")
 _BATCH_KEYS = ("samples", "data", "points", "rows")
-_WORDS = {"": math.nan, "null": math.nan, "true": 1.0, "false": 0.0, "on": 1.0, "off": 0.0}
+# At most nine digits, since a Unix time and a whole number look much the same.
+_DECIMAL_COMMA = re.compile(r"[-+]?\d{1,9},\d+(?:[eE][-+]?\d+)?")
 
 
 class TooLargeError(OffbeatError):
@@ -31,10 +33,14 @@ class Sample(NamedTuple):
 class Batch(NamedTuple):
     channels: tuple[str, ...]
     samples: list[Sample]
+    is_history: bool = False
+    """The source's own past, to learn from."""
+    has_own_times: bool = True
+    """False if the samples' times are only our estimates."""
 
 
-def decode(body: bytes) -> Any:
-    """JSON, JSON Lines, or lines of plain values with commas between them."""
+def decode(body: bytes, channels: tuple[str, ...] = ()) -> Any:
+    """JSON, JSON Lines, or lines of plain values with commas or semicolons between them."""
     try:
         text = body.decode("utf-8-sig").strip()
         if not text:
@@ -45,9 +51,18 @@ def decode(body: bytes) -> Any:
             lines = [line.strip() for line in text.splitlines() if line.strip()]
             if text[0] in "{[":
                 return [json.loads(line) for line in lines]
-            return [line.split(",") for line in lines]
+            return [_cells(line, channels) for line in lines]
     except (ValueError, RecursionError):
         raise OffbeatError('It is not valid JSON in UTF-8. Send {"value": 1.5}.') from None
+
+
+def _cells(line: str, channels: tuple[str, ...]) -> list[str]:
+    """`21,5` is one number with a decimal comma, unless the source has two channels."""
+    if ";" in line:
+        return [cell.replace(",", ".") for cell in line.split(";")]
+    if len(channels) != 2 and _DECIMAL_COMMA.fullmatch(line):
+        return [line.replace(",", ".")]
+    return line.split(",")
 
 
 def read_samples(document: Any, channels: tuple[str, ...], zone: str = "UTC") -> Batch:
@@ -70,21 +85,13 @@ def read_samples(document: Any, channels: tuple[str, ...], zone: str = "UTC") ->
 
 def number(value: Any) -> float:
     """A float. Null, NaN and the infinities all mean a missing value."""
-    if value is None:
-        return math.nan
-    try:
-        result = float(_WORDS.get(value.strip().lower(), value) if type(value) is str else value)
-    except (TypeError, ValueError, OverflowError):
-        raise OffbeatError(f"{value!r:.60} is not a number. Use null for a gap.") from None
-    return result if math.isfinite(result) else math.nan
+    if (result := to_number(value)) is None:
+        raise OffbeatError(f"{value!r:.60} is not a number. Use null for a gap.")
+    return result
 
 
 def _is_number(value: Any) -> bool:
-    try:
-        number(value)
-    except OffbeatError:
-        return False
-    return True
+    return to_number(value) is not None
 
 
 def _key(item: dict[str, Any], wanted: tuple[str, ...], channels: tuple[str, ...]) -> str | None:

@@ -8,7 +8,7 @@ from contextlib import suppress
 
 from offbeat.monitor.config.settings import Settings
 from offbeat.monitor.log import log
-from offbeat.monitor.share import share_of_source
+from offbeat.monitor.shard import shard_of_source
 from offbeat.monitor.store.access import Store
 from offbeat.monitor.store.database import StoreError
 
@@ -31,7 +31,7 @@ class Supervisor:
         return next(filter(None, self.problems.values()), None)
 
     async def run(self) -> None:
-        query = f"SELECT DISTINCT {share_of_source(self.processes)} FROM sources WHERE active"
+        query = f"SELECT DISTINCT {shard_of_source(self.processes)} FROM sources WHERE active"
         needed = {0}
         async with asyncio.TaskGroup() as group:
             while True:

@@ -1,41 +1,13 @@
 import asyncio
-import email
-import email.policy
-import json
 
 import pytest
 
-from offbeat.errors import OffbeatError
-from offbeat.monitor.alerts import sender as senders
-from offbeat.monitor.alerts.channels import channels_for
 from offbeat.monitor.alerts.messages import as_text
 from offbeat.monitor.store import events
-from tests.monitor.rig import Web, until
+from tests.monitor.alerts.examples import DETAILS, SOURCES, bodies
+from tests.monitor.rig import DASHBOARD, Web, refusing_port, until
 
 pytestmark = pytest.mark.anyio
-DETAILS = {"first": 5, "start": "2024-01-01T00:00:00+00:00", "kind": "spike", "summary": "High."}
-SOURCES = [{"name": f"pump-{number}"} for number in range(1, 21)]
-
-
-@pytest.fixture
-def connect(start, monkeypatch):
-    """A rig and the courier of its one outside channel. Starting again keeps the state."""
-    monkeypatch.setattr(senders, "FIRST_RETRY_SECONDS", 0.001)
-
-    async def connect_to(sources=SOURCES, **alerts):
-        if "webhook" in alerts:
-            alerts["webhook"] = {"url": alerts["webhook"], "timeout": 60}
-        rig = await start(*sources, alerts={"gather": 0.001} | alerts)
-        channel = channels_for(rig.settings.alerts)[1]
-        sender = senders.AlertSender(channel, rig.store, rig.settings.alerts)
-        senders.register_all(rig.db, [sender])
-        return rig, sender
-
-    return connect_to
-
-
-def bodies(web):
-    return [json.loads(request.body) for request in web.requests]
 
 
 async def test_one_alert_at_each_end_in_order_through_failures_and_restarts(connect):
@@ -71,7 +43,7 @@ async def test_a_storm_is_one_message_which_is_the_same_after_a_restart(connect)
     storm = bodies(web)[0]
     assert storm["summary"] == "Events in 19 sources: 19 opened."
     assert [alert["source"] for alert in storm["alerts"]] == [s["name"] for s in SOURCES[:19]]
-    assert as_text(storm)[1].endswith("And 4 more: see the dashboard.")
+    assert as_text(storm).lines[-1] == "And 4 more: see the dashboard."
 
     with Web((200, b""), port=web.server_port) as web:
         rig, sender = await connect(webhook=web.url)
@@ -111,42 +83,74 @@ async def test_trouble_with_the_monitor_is_told_once_and_so_is_its_end(connect):
     assert [body["summary"] for body in bodies(web)] == ["Broken.", "The monitor works again."]
 
 
-async def test_apprise_retries_a_chat_service(connect):
-    with Web((500, b""), (200, b"")) as web:
-        rig, sender = await connect(apprise=web.url.replace("http", "json"))
+async def test_a_corrected_address_takes_over_the_waiting_alerts(connect):
+    with Web((200, b"")) as web, Web((200, b"")) as other, refusing_port() as wrong:
+        rig, sender = await connect(webhook=[other.url, f"http://127.0.0.1:{wrong}"])
         events.open_event(rig.db, 1, "anomaly", DETAILS)
+        await asyncio.sleep(0.01)
+        await sender.deliver_due()
+        rig, _ = await connect(webhook=[web.url, other.url, f"{other.url}/added"])
+        for sender in rig.health.senders:
+            await sender.deliver_due()
+    assert [len(bodies(server)) for server in (web, other)] == [1, 1]
+
+
+async def test_two_webhooks_may_share_an_address(connect):
+    with Web((200, b"")) as web:
+        hooks = [{"url": web.url, "headers": {"X-Team": team}} for team in ("day", "night")]
+        rig, _ = await connect(webhook=hooks)
+        events.open_event(rig.db, 1, "anomaly", DETAILS)
+        await asyncio.sleep(0.01)
+        for sender in rig.senders():
+            await sender.deliver_due()
+    assert [request.headers["X-Team"] for request in web.requests] == ["day", "night"]
+
+
+async def test_routes_choose_by_source_and_severity_and_storms_count_only_their_own(connect):
+    with Web((200, b"")) as web:
+        routes = [
+            {"source": ["pump-2", "pump-1*"], "severity": "critical", "webhook": f"{web.url}/call"},
+            {"source": "pump-3", "webhook": f"{web.url}/three"},
+        ]
+        sources = [one | {"severity": "critical"} for one in SOURCES[:3]] + SOURCES[3:]
+        rig, _ = await connect(sources, webhook=f"{web.url}/all", route=routes)
+        for source in range(1, 21):
+            events.open_event(rig.db, source, "anomaly", DETAILS)
+        events.close_event(rig.db, 2, {})
+        await asyncio.sleep(0.01)
+        for sender in rig.health.senders:
+            await sender.deliver_due()
+            assert sender.sent == 21
+    assert [(r.path, body["key"]) for r, body in zip(web.requests, bodies(web), strict=True)] == [
+        ("/all", "storm-1-opened-2-closed"),
+        ("/call", "1-opened"),
+        ("/call", "2-opened"),
+        ("/call", "2-closed"),
+        ("/three", "3-opened"),
+    ]
+
+
+async def test_an_alert_has_the_local_time_the_duration_a_severity_and_a_link(connect):
+    with Web((200, b"")) as web:
+        rig, sender = await connect([{"name": "a&b", "timezone": "Europe/Berlin"}], webhook=web.url)
+        events.open_event(rig.db, 1, "anomaly", DETAILS)
+        events.close_event(rig.db, 1, {"end": "2024-01-01T00:25:00+00:00"})
         rig.run(sender.run())
-        await until(lambda: sender.sent == 1)
-    assert [body["title"] for body in bodies(web)] == ["Offbeat: pump-1: spike"] * 2
+        await until(lambda: sender.sent == 2)
+    closed = bodies(web)[1]
+    assert (closed["local_start"], closed["duration"]) == ("2024-01-01T01:00:00+01:00", 1500)
+    assert as_text(closed).body(999).splitlines() == [
+        "High.",
+        "Start: Mon 2024-01-01 01:00:00 CET",
+        "Duration: 25 min",
+        "Severity: warning",
+        f"{DASHBOARD}#source=a%26b&around=1704067200000",
+    ]
 
 
-async def test_mail_keeps_a_name_as_text(connect):
-    mails = []
-
-    async def smtp(reader, writer):
-        writer.write(b"220 test\r\n")
-        while line := await reader.readline():
-            if line.upper().startswith(b"DATA"):
-                writer.write(b"354 go on\r\n")
-                mails.append(await reader.readuntil(b"\r\n.\r\n"))
-            writer.write(b"221 bye\r\n" if line.upper().startswith(b"QUIT") else b"250 ok\r\n")
-        writer.close()
-
-    async with await asyncio.start_server(smtp, "127.0.0.1", 0) as server:
-        port = server.sockets[0].getsockname()[1]
-        address = f"mailto://127.0.0.1:{port}?from=offbeat@example.org&to=shift@example.org"
-        rig, sender = await connect([{"name": "<b>pump</b>"}], apprise=address)
-        events.open_event(rig.db, 1, "anomaly", DETAILS | {"summary": "<i>flow</i> is high."})
-        rig.run(sender.run())
-        await until(lambda: sender.sent == 1)
-    mail = email.message_from_bytes(mails[0][:-3], policy=email.policy.default)
-    assert mail["Subject"] == "Offbeat: <b>pump</b>: spike"
-    body = mail.get_body()
-    escaped = "&lt;i&gt;flow" if body.get_content_subtype() == "html" else "<i>flow"
-    assert escaped in body.get_content()
-
-
-async def test_an_unknown_service_is_refused_without_showing_its_address(connect):
-    with pytest.raises(OffbeatError, match=r"`alerts\.apprise`") as refused:
-        await connect(apprise="nonesuch://private")
-    assert "private" not in str(refused.value)
+async def test_a_test_alert_reports_on_each_channel(connect):
+    with Web((200, b"")) as web, refusing_port() as wrong:
+        rig, _ = await connect(webhook=[web.url, f"http://127.0.0.1:{wrong}"])
+        good, bad = (await rig.http.post("/api/alerts/test")).json()
+    assert good == {"channel": "webhook 1", "problem": None} and "refused" in bad["problem"]
+    assert [body["alert"] for body in bodies(web)] == ["test"]

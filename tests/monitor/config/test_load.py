@@ -78,6 +78,15 @@ def test_types_are_implied_and_defaults_reach_the_sources_that_know_them(load, t
         (SOURCE + 'fleet = "x"\n[[source]]\nname = "b"\nfleet = "y"', "`fleet`"),
         (SOURCE + 'host = "127.0.0.1"\ntopic = "a/#/b"', "`topic`"),
         (SOURCE + 'host = "127.0.0.1"\naddress = 65535\ndata_type = "int32"', "past register"),
+        (SOURCE + 'min_change = "big"', "min_change must be a size"),
+        (SOURCE + 'ignore = "blip"', "no kind of event 'blip'"),
+        (SOURCE + 'url = "opc.tcp://127.0.0.1:1"', "`nodes`: this key is required"),
+        (SOURCE + 'url = "opc.tcp://127.0.0.1:1"\nnode = "i=1"\ncert_file = "c"', "give all of"),
+        ('[[alerts.route]]\nsource = "a"', "route 1 needs a `webhook`"),
+        ("[[alerts.route]]\nseverty = 1", "the nearest is `severity`"),
+        ('[[mute]]\nsource = "a"\nfro = 1', "the nearest is `from`"),
+        ('[[mute]]\nsource = "a"\nfor = "1h"', "`for` needs `from`, or `at`"),
+        (HTTP + 'key_file = "k"', "`key_file` needs `cert_file`"),
         (HTTP + 'pattern = "$name$"', "`pattern` must hold $value$"),
         (HTTP + 'path = "a[b"', "`path` must look like"),
         (HTTP + 'headers = {A = "x\\ny"}', "`headers`"),
@@ -112,12 +121,12 @@ def test_templates_match_whole_names(load):
 
 
 def test_the_example_and_the_manual_hold_valid_configurations(load, monkeypatch):
-    manual = (ROOT / "docs" / "monitor.md").read_text()
+    manual = "".join(page.read_text() for page in sorted((ROOT / "docs").glob("monitor*.md")))
     example = (ROOT / "examples" / "monitor.toml").read_text()
     for name in re.findall(r"\$\{(\w+)\}", manual + example):
         monkeypatch.setenv(name, "http://127.0.0.1/")
     types = {source.type for source in load(example).sources}
-    assert types == {"push", "http", "mqtt", "modbus", "prometheus"}
+    assert types == {"push", "http", "mqtt", "modbus", "opcua", "prometheus"}
     blocks = re.findall(r"```toml\n(.*?)```", manual, re.DOTALL)
     assert blocks
     for block in blocks:

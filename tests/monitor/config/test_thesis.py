@@ -4,8 +4,8 @@ import re
 import pytest
 
 from offbeat.errors import OffbeatError
+from offbeat.monitor.config.initial_model import starting_channels
 from offbeat.monitor.config.load import load_settings
-from offbeat.monitor.origin import starting_channels
 from tests.monitor.rig import wave, write_history
 
 FILE = {

@@ -106,7 +106,7 @@ async def test_samples_at_another_pace_than_the_history_count_as_steps(start, tm
 
 
 async def test_too_short_a_history_falls_back_to_learning(start, tmp_path):
-    write_history(tmp_path / "old.csv", wave(10))
+    write_history(tmp_path / "old.csv", wave(3))
     rig = await start({"history": "old.csv", "learn": 100})
     await rig.push(wave(110))
     rig.score()
@@ -135,7 +135,7 @@ async def test_a_failing_stream_or_damaged_checkpoint_costs_only_that_model(star
     for name in "ab":
         await rig.push(wave(110), name=name)
     rig.score()
-    monkeypatch.setattr(rig.scorer.trackers[1].stream, "update", lambda *_: 1 / 0)
+    monkeypatch.setattr(rig.scorer.trackers[1].stream, "update", lambda *_, **__: 1 / 0)
     for name in "ab":
         await rig.push([0], first=110, name=name)
     rig.score()
@@ -194,3 +194,24 @@ async def test_extreme_values_leave_every_route_readable(start):
     assert 150 in [event["first"] for event in await rig.events()]
     assert len(await rig.samples()) == (await rig.source())["samples"] == 183
     assert (await rig.get("/dashboard/chart", source="a"))["data"]
+
+
+@pytest.mark.parametrize("keys", [{"min_change": 15}, {"ignore": ["spike", "level shift"]}])
+async def test_min_change_and_ignore_apply_and_lift_without_a_new_model(start, keys):
+    values = wave(700, spikes=[350, 450, 550, 650])
+    for first, stop, own in ((0, 400, keys), (400, 500, {}), (500, 600, keys), (600, 700, {})):
+        rig = await start({"learn": 300} | own)
+        await rig.push(values[first:stop], first)
+        rig.score()
+    firsts = {event["first"] for event in await rig.events()}
+    assert firsts & {350, 450, 550, 650} == {450, 650}
+    assert all(sample["score"] is not None for sample in (await rig.samples())[300:])
+
+
+async def test_samples_carry_their_normal_range(start):
+    rig = await start({"learn": 300})
+    await rig.push(wave(500, spikes=[499]))
+    rig.score()
+    inside = [s["lower"] < s["values"] < s["upper"] for s in (await rig.samples())[300:]]
+    assert np.mean(inside) > 0.9 and not inside[-1]
+    assert rig.alerts()[-1]["severity"] == "critical"

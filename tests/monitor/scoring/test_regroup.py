@@ -7,7 +7,7 @@ import offbeat
 from offbeat.detectors.registry import resolve
 from offbeat.monitor.scoring import training
 from offbeat.monitor.scoring.loop import ScoringLoop
-from offbeat.monitor.share import Share
+from offbeat.monitor.shard import Shard
 from offbeat.persistence.archive import save
 from offbeat.selection.fleet.index import INDEX, Fleet, FleetSource, model_path
 from offbeat.selection.grouping.features import describe
@@ -109,13 +109,13 @@ async def test_a_newcomer_takes_its_group_s_method_unless_it_has_its_own(start, 
 
 
 async def test_scoring_processes_take_their_own_sources_and_share_the_groups(start, monkeypatch):
-    monkeypatch.setattr("offbeat.monitor.share.BLOCK", 2)
+    monkeypatch.setattr("offbeat.monitor.shard.BLOCK", 2)
     rig = await start(*({"name": name, "learn": 500} for name in "abcd"))
     for name, values in zip(
         "abcd", (wave(500), wave(500, seed=1), noise(500), wave(500)), strict=True
     ):
         await rig.push(values, name=name)
-    scorers = [ScoringLoop(rig.settings.state, 1e6, None, Share(n, 2), print) for n in (0, 1)]
+    scorers = [ScoringLoop(rig.settings.state, 1e6, None, Shard(n, 2), print) for n in (0, 1)]
     for rig.scorer in scorers:
         rig.score()
     assert [sorted(scorer.trackers) for scorer in scorers] == [[1, 2], [3, 4]]

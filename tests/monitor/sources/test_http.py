@@ -69,7 +69,7 @@ async def test_mute_and_dead_sources_do_not_delay_another(start):
             QUICK | {"name": "slow", "url": f"http://127.0.0.1:{mute}", "timeout": 0.05},
             QUICK | {"name": "dead", "url": f"http://127.0.0.1:{dead}"},
         )
-        inlets = rig.intake.inlets
+        inlets = rig.intake.sources
         for name in ("hung", "slow", "dead", "a"):
             rig.run(rig.feed(name).run())
         await until(lambda: rig.has(5))
@@ -94,6 +94,14 @@ async def test_certificates_and_their_names_are_checked(start, certificate):
             await rig.feed(name).attempt()
     assert await rig.values() == [[1]] and len(web.requests) == 1
     for name in ("unknown", "misnamed"):
-        assert "certificate is not trusted" in rig.intake.inlets[name].problem
+        assert "certificate is not trusted" in rig.intake.sources[name].problem
     with pytest.raises(OffbeatError, match="'no file': `ca_file`"):
         rig.feed("no file")
+
+
+async def test_a_failed_poll_is_repeated_long_before_the_next_is_due(start):
+    with Web((500, b""), (500, b""), (200, b"7")) as web:
+        rig = await start({"url": web.url, "interval": "52w", "timeout": 60})
+        rig.run(rig.feed().run())
+        await until(lambda: rig.has(1))
+    assert len(web.requests) == 3

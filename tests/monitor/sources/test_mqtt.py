@@ -1,36 +1,18 @@
 import asyncio
-import getpass
+import json
 import subprocess
 
+import numpy as np
 import psutil
 import pytest
-from paho.mqtt import publish
 
+from offbeat.monitor.silence import check_silence
 from offbeat.monitor.store.database import StoreError
-from tests.monitor.rig import daemon, free_port, mute_port, until
+from offbeat.monitor.times import SECOND, now, read_time
+from tests.monitor.rig import START, mute_port, until
+from tests.monitor.servers import Broker
 
 pytestmark = pytest.mark.anyio
-
-
-class Broker:
-    def __init__(self, mosquitto, folder):
-        self.mosquitto, self.folder, self.port = mosquitto, folder, free_port()
-        self.login = {}
-        self.log = folder / "mosquitto.log"
-        self.source = {"host": "127.0.0.1", "port": self.port, "topic": "plant/+", "timeout": 60}
-
-    def running(self, *lines):
-        config = self.folder / "mosquitto.conf"
-        common = [f"user {getpass.getuser()}", "log_type all", f"listener {self.port} 127.0.0.1"]
-        config.write_text("\n".join([*common, *(lines or ["allow_anonymous true"]), ""]))
-        return daemon([self.mosquitto, "-c", config], self.log, " running")
-
-    async def subscribed(self, count=1):
-        await until(lambda: self.log.read_text().count("Sending SUBACK") >= count)
-
-    async def publish(self, *payloads, **options):
-        messages = [{"topic": "plant/flow", "payload": p, "qos": 1} | options for p in payloads]
-        await asyncio.to_thread(publish.multiple, messages, "127.0.0.1", self.port, **self.login)
 
 
 @pytest.fixture
@@ -45,7 +27,7 @@ async def test_good_messages_are_stored_and_stale_empty_bad_and_huge_ones_are_no
         rig.run(rig.feed().run())
         await broker.subscribed()
         await broker.publish("1", "", b"\xff", '{"value": 2}', "5" + " " * 2**20)
-        await until(lambda: "more than 1 MB" in (rig.intake.inlets["a"].problem or ""))
+        await until(lambda: "more than 1 MB" in (rig.intake.sources["a"].problem or ""))
         await broker.publish("[3, 4]", qos=0)
         await until(lambda: rig.has(4))
         assert await rig.values() == [[1], [2], [3], [4]]
@@ -60,7 +42,7 @@ async def test_the_broker_keeps_whatever_was_not_yet_stored(start, broker):
             refusals.append(True)
             raise StoreError("The disk is full.")
 
-        rig.intake.accept = full_disk
+        rig.intake.accept_all = full_disk
         rig.run(rig.feed().run())
         await broker.subscribed()
         await broker.publish("1")
@@ -81,7 +63,7 @@ async def test_it_subscribes_again_after_the_broker_restarts(start, broker):
             await broker.subscribed()
             await broker.publish(f'{{"flow": {{"value": {count}}}}}')
             await until(lambda count=count: rig.has(count))
-        await until(lambda: "No connection" in (rig.intake.inlets["a"].problem or ""))
+        await until(lambda: "No connection" in (rig.intake.sources["a"].problem or ""))
     assert await rig.values() == [[1], [2]]
 
 
@@ -124,7 +106,7 @@ async def test_a_failed_connection_names_its_cause_and_leaves_nothing_behind(
         port = server.sockets[0].getsockname()[1]
         rig = await start({"host": "127.0.0.1", "port": port, "topic": "t", "timeout": 60})
         await rig.feed().attempt()
-    assert cause in rig.intake.inlets["a"].problem
+    assert cause in rig.intake.sources["a"].problem
     assert errors == []
     assert [c for c in psutil.Process().net_connections() if c.raddr and c.raddr.port == port] == []
 
@@ -142,8 +124,8 @@ async def test_passwords_and_certificates(start, broker, program, certificate, t
             good | {"name": "untrusted", "ca_file": None, "tls": True},
         )
         await asyncio.gather(rig.feed("wrong").attempt(), rig.feed("untrusted").attempt())
-        assert "Not authorized" in rig.intake.inlets["wrong"].problem
-        assert "certificate is not trusted" in rig.intake.inlets["untrusted"].problem
+        assert "Not authorized" in rig.intake.sources["wrong"].problem
+        assert "certificate is not trusted" in rig.intake.sources["untrusted"].problem
         rig.run(rig.feed().run())
         await broker.subscribed()
         broker.login = {
@@ -160,3 +142,113 @@ async def test_a_mute_broker_times_out(start):
         rig = await start({"host": "127.0.0.1", "port": port, "topic": "t", "timeout": 0.05})
         await rig.feed().attempt()
     assert "timed out" in (await rig.source())["problem"]
+
+
+def readings(devices, rows):
+    return [
+        {
+            "topic": f"plant/{device}/temp",
+            "payload": json.dumps({"time": START + row, "value": number}),
+            "qos": 1,
+        }
+        for row in rows
+        for number, device in enumerate(devices)
+    ]
+
+
+async def test_a_star_gives_each_device_its_source_and_they_come_and_go(start, broker):
+    devices = [*(f"d{number}" for number in range(19)), "<b>ü 7"]
+    table = broker.source | {"name": "temp-*", "topic": "plant/+/temp", "silence": "1h"}
+    with broker.running():
+        rig = await start(table)
+        rig.run(rig.feed("temp-*").run())
+        await broker.subscribed()
+        await broker.publish("online", topic="plant/status/temp")
+        await broker.publish_all(readings(devices, range(5)))
+        await until(lambda: rig.has(5, f"temp-{devices[-1]}"))
+        assert await rig.names() == sorted(f"temp-{device}" for device in devices)
+        for number, device in enumerate(devices):
+            assert await rig.values(f"temp-{device}") == [[number]] * 5
+        assert "'temp-status'" in (await rig.source("temp-d0"))["notes"][0]
+
+        for hours in (2, 8 * 24):
+            await check_silence(rig.intake, 0, now() + hours * 3600 * SECOND)
+        assert await rig.names() == []
+        assert [event["open"] for event in await rig.events("silence")] == [False] * 20
+        rig = await start(table)
+        rig.run(rig.feed("temp-*").run())
+        await broker.publish_all(readings(devices[:1], [5]))
+        await until(lambda: rig.has(6, "temp-d0"))
+        assert await rig.names() == ["temp-d0"]
+
+
+async def test_each_wildcard_may_have_its_own_star(start, broker):
+    with broker.running():
+        rig = await start(broker.source | {"name": "*:*", "topic": "plant/+/#"})
+        rig.run(rig.feed("*:*").run())
+        await broker.subscribed()
+        await broker.publish("21,5", topic="plant/north/oven/1")
+        await until(lambda: rig.has(1, "north:oven/1"))
+    assert await rig.values("north:oven/1") == [[21.5]]
+
+
+async def test_merging_topics_gives_a_warning(start, broker):
+    with broker.running():
+        rig = await start(broker.source | {"topic": "plant/+/temp"})
+        rig.run(rig.feed().run())
+        await broker.subscribed()
+        await broker.publish_all(readings("xy", [0]))
+        await until(lambda: rig.has(1))
+        await until(lambda: rig.intake.sources["a"].warnings)
+    assert 'put a * in the name: "a-*"' in (await rig.source())["notes"][0]
+
+
+async def test_queued_messages_with_no_time_are_spread_over_the_absence(start, broker):
+    table = broker.source | {"name": "t-*"}
+    with broker.running():
+        rig = await start(table)
+        rig.run(rig.feed("t-*").run())
+        await broker.subscribed()
+        await broker.publish("0")
+        await until(lambda: rig.has(1, "t-flow"))
+        for column in ("newest", "heard"):
+            rig.db.execute(f"UPDATE sources SET {column} = {column} - ?", (700 * SECOND,))
+        rig.db.execute("UPDATE samples SET time = time - ?", (700 * SECOND,))
+        rig.db.execute("DELETE FROM meta WHERE key = 'running_at'")
+
+        # The first restart ends after the broker has handed over its queue.
+        rig = await start(table)
+        await broker.publish(*map(str, range(1, 70)))
+        feed = rig.feed("t-*")
+        feed._release_queued = asyncio.Event().wait
+        rig.run(feed.run())
+        await until(
+            lambda: rig.db.execute("SELECT count(*) FROM queued_messages").fetchone()[0] == 69
+        )
+        await until(lambda: broker.log.read_text().count("Received PUBACK from offbeat") == 70)
+        rig = await start(table)
+        rig.run(rig.feed("t-*").run())
+        await until(lambda: rig.has(70, "t-flow"))
+    samples = await rig.samples("t-flow")
+    assert [sample["values"] for sample in samples] == [[number] for number in range(70)]
+    steps = np.diff([read_time(sample["time"]) for sample in samples]) / SECOND
+    assert 10 < steps.min() <= steps.max() < 12
+
+
+async def test_a_client_certificate_and_id(start, broker, certificate):
+    cert, key = certificate
+    lines = [f"certfile {cert}", f"keyfile {key}", f"cafile {cert}", "require_certificate true"]
+    anonymous = broker.source | {"ca_file": cert}
+    with broker.running(*lines, "use_identity_as_username true"):
+        rig = await start(
+            anonymous | {"cert_file": cert, "key_file": key, "client_id": "line-7"},
+            anonymous | {"name": "b"},
+        )
+        await rig.feed("b").attempt()
+        assert "No connection" in rig.intake.sources["b"].problem
+        rig.run(rig.feed().run())
+        await broker.subscribed()
+        broker.login = {"tls": {"ca_certs": cert, "certfile": cert, "keyfile": key}}
+        await broker.publish("1")
+        await until(lambda: rig.has(1))
+        assert "SUBACK to line-7" in broker.log.read_text()

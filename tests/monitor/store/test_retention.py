@@ -43,6 +43,6 @@ async def test_samples_that_a_restart_would_need_are_kept_however_old(start):
 async def test_alerts_stay_until_the_slowest_channel_has_them(start):
     rig = await start()
     rig.db.executemany("INSERT INTO outbox VALUES (?, 0, '{}')", [(1,), (2,), (3,)])
-    rig.db.executemany("INSERT INTO deliveries VALUES (?, ?, 0)", [("quick", 3), ("slow", 1)])
+    rig.db.executemany("INSERT INTO deliveries VALUES (?, ?, 0, NULL)", [("quick", 3), ("slow", 1)])
     retention.forget_events(rig.db, now())
     assert [number for (number,) in rig.db.execute("SELECT id FROM outbox")] == [2, 3]

@@ -13,7 +13,7 @@ async def test_sources_come_worst_first_with_group_and_method(start):
     await rig.push(wave(300), name="a")
     await rig.push(wave(9), name="c")
     await rig.push(wave(351, spikes=[350]), name="e")
-    rig.intake.inlets["d"].complain("No answer.")
+    rig.intake.sources["d"].report("No answer.")
     rig.score()
     keys = ("name", "status", "samples", "cluster", "method")
     assert [tuple(source[key] for key in keys) for source in await rig.get("/api/sources")] == [
@@ -70,3 +70,19 @@ async def test_only_the_dashboard_s_files_are_served(start):
     again = await rig.http.get("/dashboard/charts.js", headers={"If-None-Match": tag})
     assert again.status_code == 304
     assert (await rig.http.get("/dashboard/report.js")).status_code == 404
+
+
+async def test_the_dashboard_gets_one_page_of_many_sources_and_then_only_changes(start):
+    rig = await start({"name": "*"})
+    await rig.http.post("/write", content="\n".join(f"s{number} v=1" for number in range(500)))
+
+    async def ask(**wanted):
+        return (await rig.http.post("/dashboard/sources", json=wanted)).raise_for_status().json()
+
+    first = await ask()
+    assert (len(first["changed"]), first["statuses"]) == (50, {"learning": 500})
+    have = [[one["name"], one["version"], one["trend"][-1][0]] for one in first["changed"]]
+    await rig.post(2, "s0")
+    (changed,) = (await ask(have=have))["changed"]
+    assert (changed["name"], [value for _, value in changed["trend"]]) == ("s0", [2])
+    assert (await ask(filter="S499 learn"))["shown"] == ["s499"]

@@ -7,6 +7,13 @@ from offbeat.monitor.web import guard
 pytestmark = pytest.mark.anyio
 PUSH = "/api/sources/a/samples"
 READS = ("/", "/api/sources", "/api/events", PUSH, "/metrics", "/dashboard/dashboard.js")
+READS += ("/api/mutes", "/ping", "/dashboard/chart")
+ACTIONS = [
+    *(("POST", path) for path in ("/api/v2/write", "/write", "/write?p=guess", "/api/v1/write")),
+    *(("POST", path) for path in ("/api/mutes", "/api/events/1/verdict", "/api/alerts/test")),
+    *(("POST", path) for path in ("/dashboard/sources", "/dashboard/events")),
+    *(("DELETE", path) for path in ("/api/mutes/1", "/api/sources/a")),
+]
 
 
 @pytest.mark.parametrize(
@@ -26,6 +33,7 @@ async def test_another_origin_can_neither_read_nor_post(start, headers):
     rig = await start()
     replies = [await rig.http.get(path, headers=headers) for path in READS]
     replies += [await rig.post(1, headers=headers), await rig.http.options(PUSH, headers=headers)]
+    replies += [await rig.http.request(*action, headers=headers) for action in ACTIONS]
     assert {reply.status_code for reply in replies} == {403}
     assert not any("access-control-allow-origin" in reply.headers for reply in replies)
     assert await rig.values() == []
@@ -55,6 +63,7 @@ async def test_a_token_guards_all_but_the_health_check(start):
         headers = {"Authorization": wrong}
         replies = [await rig.http.get(path, headers=headers) for path in READS]
         replies.append(await rig.post(1, headers=headers))
+        replies += [await rig.http.request(*action, headers=headers) for action in ACTIONS]
         assert {reply.status_code for reply in replies} == {401}
     assert (await rig.http.get("/healthz")).status_code == 200
     named = {"Authorization": "Bearer sesame", "Host": "plant.example"}

@@ -1,30 +1,21 @@
-"""Where alerts go: standard output, webhooks, and mail or chat through Apprise."""
+"""Where alerts go: standard output, webhooks, Alertmanager, and mail or chat through Apprise."""
 
-import hashlib
+import asyncio
 import json
 import os
-from abc import ABC, abstractmethod
 
-from offbeat.errors import OffbeatError, import_extra
-from offbeat.monitor.alerts.messages import Alert, as_text
+from offbeat.errors import OffbeatError
+from offbeat.monitor.alerts.alertmanager import AlertmanagerChannel
+from offbeat.monitor.alerts.apprise_targets import apprise_channels
+from offbeat.monitor.alerts.channel import Channel
+from offbeat.monitor.alerts.chat import BODIES, format_for
+from offbeat.monitor.alerts.messages import Alert, trial, with_link
 from offbeat.monitor.background import in_background
 from offbeat.monitor.client import Client
-from offbeat.monitor.config.settings import Alerts
-from offbeat.monitor.config.sources import Endpoint
+from offbeat.monitor.config.alerts import Alerts, Webhook
+from offbeat.monitor.config.secrets import hide
 
-
-class Channel(ABC):
-    def __init__(self, label: str, address: str) -> None:
-        self.label = label
-        self.key = hashlib.sha256(address.encode()).hexdigest()[:16]
-        """Names the channel in the store, which must not hold its address."""
-
-    @abstractmethod
-    async def send(self, alert: Alert) -> None:
-        """Raises OffbeatError unless the alert was taken."""
-
-    async def close(self) -> None:  # noqa: B027
-        pass
+_TRIAL_SECONDS = 25.0
 
 
 class _Stdout(Channel):
@@ -44,43 +35,46 @@ class _Stdout(Channel):
             raise OffbeatError(f"Cannot write to standard output: {error.strerror}.") from None
 
 
-class _Webhook(Channel):
-    def __init__(self, endpoint: Endpoint, number: int) -> None:
-        super().__init__(f"webhook {number}", endpoint.url)
-        self.client = Client(endpoint)
+class _WebhookChannel(Channel):
+    def __init__(self, label: str, webhook: Webhook) -> None:
+        super().__init__(label, webhook.url)
+        self.client, self.body = Client(webhook), BODIES[webhook.format or format_for(webhook.url)]
 
     async def send(self, alert: Alert) -> None:
-        headers = {"Idempotency-Key": alert["key"]}
-        url = self.client.endpoint.url
-        (await self.client.request("POST", url, json=alert, headers=headers)).check()
+        url, headers = self.client.endpoint.url, {"Idempotency-Key": alert["key"]}
+        (await self.client.request("POST", url, json=self.body(alert), headers=headers)).check()
 
     async def close(self) -> None:
         await self.client.close()
 
 
-class _Apprise(Channel):
-    def __init__(self, url: str, number: int) -> None:
-        apprise = import_extra("apprise", "monitor", "`alerts.apprise`")
-        super().__init__(f"apprise {number}", url)
-        self.service = apprise.Apprise()
-        if not self.service.add(url):
-            raise OffbeatError(
-                f"`alerts.apprise`: address {number} is not one that Apprise knows. "
-                "It looks like mailtos://user:password@example.org or slack://token/channel."
-            )
-
-    async def send(self, alert: Alert) -> None:
-        title, body = as_text(alert)
-        tone = {"closed": "success", "notice": "info"}.get(alert["alert"], "warning")
-        # Declared as text, so that Apprise escapes it for a service that takes markup.
-        if not await in_background(
-            lambda: self.service.notify(body, title, notify_type=tone, body_format="text")
-        ):
-            raise OffbeatError("The service did not take the message.")
-
-
 def channels_for(settings: Alerts) -> list[Channel]:
+    """Standard output comes first."""
     channels: list[Channel] = [_Stdout()]
-    channels += [_Webhook(endpoint, number) for number, endpoint in enumerate(settings.webhook, 1)]
-    channels += [_Apprise(url, number) for number, url in enumerate(settings.apprise, 1)]
-    return list({channel.key: channel for channel in channels}.values())
+    for position, route in enumerate(settings.routes()):
+        where, own = f"route {position} " if position else "", list[Channel]()
+        for number, webhook in enumerate(route.webhook, 1):
+            own.append(_WebhookChannel(f"{where}webhook {number}", webhook))
+        for number, endpoint in enumerate(route.alertmanager, 1):
+            own.append(AlertmanagerChannel(f"{where}alertmanager {number}", endpoint))
+        for number, url in enumerate(route.apprise, 1):
+            own += apprise_channels(f"{where}apprise {number}", url)
+        for channel in own:
+            channel.route = route
+        channels += own
+    return channels
+
+
+async def send_trial(channels: list[Channel], dashboard: str) -> dict[str, str | None]:
+    """Send a test alert to each channel, once. Gives each one's problem, or None, by its label."""
+    alert = with_link(trial(), dashboard)
+
+    async def send(channel: Channel) -> str | None:
+        try:
+            await asyncio.wait_for(channel.send(alert), _TRIAL_SECONDS)
+        except (OffbeatError, TimeoutError) as error:
+            return hide(str(error)) or "It did not answer."
+        return None
+
+    problems = await asyncio.gather(*map(send, channels))
+    return {channel.label: problem for channel, problem in zip(channels, problems, strict=True)}

@@ -2,24 +2,29 @@
 
 import asyncio
 import json
+import re
 import sqlite3
 import time
 from collections import deque
 from contextlib import suppress
 
 from offbeat.errors import OffbeatError
-from offbeat.monitor.alerts.channels import Channel
-from offbeat.monitor.alerts.messages import Alert, storm
+from offbeat.monitor.alerts.channel import Channel
+from offbeat.monitor.alerts.messages import Alert, storm, with_link
 from offbeat.monitor.client import RemoteError
-from offbeat.monitor.config.settings import Alerts
+from offbeat.monitor.config.alerts import Alerts
+from offbeat.monitor.config.secrets import hide
 from offbeat.monitor.log import log
 from offbeat.monitor.store.access import Store
 from offbeat.monitor.store.database import StoreError
+from offbeat.monitor.store.deliveries import Delivery
+from offbeat.monitor.store.events import open_alerts
 from offbeat.monitor.times import SECOND, now
 
 FIRST_RETRY_SECONDS = 1.0
 _LONGEST_RETRY_SECONDS = 60.0
 _LARGEST_STORM = 500
+REMINDER_SECONDS = 30.0
 _STORM_GATHERS = 15
 """While a storm lasts, its messages come this many `gather` times apart."""
 _ABOUT_THE_MESSAGE = (400, 413, 422)
@@ -27,24 +32,18 @@ _TRIES_FOR_A_REFUSED_MESSAGE = 5
 
 
 class AlertSender:
-    def __init__(self, channel: Channel, store: Store, settings: Alerts) -> None:
+    def __init__(
+        self, channel: Channel, delivery: Delivery, store: Store, settings: Alerts, dashboard: str
+    ) -> None:
         self.channel, self.store, self.settings = channel, store, settings
-        self.sent = self.storm_to = self.failures = 0
+        self.dashboard = dashboard
+        self.key, self.sent, self.storm_to, _ = delivery
+        self.failures = 0
         self.problem: str | None = None
         self.urgent: deque[Alert] = deque(maxlen=2)
         """Messages about the monitor itself, which cannot count on the store."""
-        self._quiet_until = 0.0
+        self._quiet_until = self._remind_at = 0.0
         self._is_saved = True
-
-    def register(self, db: sqlite3.Connection) -> None:
-        """A channel that is new starts with the next alert."""
-        db.execute(
-            "INSERT OR IGNORE INTO deliveries (channel, sent) "
-            "SELECT ?, coalesce(max(id), 0) FROM outbox",
-            (self.channel.key,),
-        )
-        query = "SELECT sent, storm_to FROM deliveries WHERE channel = ?"
-        self.sent, self.storm_to = db.execute(query, (self.channel.key,)).fetchone()
 
     async def run(self) -> None:
         try:
@@ -57,30 +56,54 @@ class AlertSender:
 
     async def deliver_due(self) -> None:
         while self.urgent:
-            await self._send(self.urgent.popleft())
+            await self._send(self._linked(self.urgent.popleft()))
         if not self._is_saved:
             await self._save()
         query = "SELECT id, created, alert FROM outbox WHERE id > ? ORDER BY id LIMIT ?"
         rows = await self.store.read(
             lambda db: db.execute(query, (self.sent, _LARGEST_STORM)).fetchall()
         )
-        is_retry = self.storm_to > self.sent
-        alerts = {
-            row["id"]: json.loads(row["alert"])
-            for row in rows
-            if not is_retry or row["id"] <= self.storm_to
-        }
-        if not alerts or (not is_retry and self._is_gathering(rows)):
+        if not rows:
+            await self._remind()
             return
-        if is_retry or len({alert["source"] for alert in alerts.values()}) >= self.settings.storm:
-            self.storm_to = max(alerts)
+        is_retry = self.storm_to > self.sent
+        if is_retry:
+            rows = [row for row in rows if row["id"] <= self.storm_to] or rows
+        elif self._is_gathering(rows):
+            return
+        every = {row["id"]: json.loads(row["alert"]) for row in rows}
+        alerts = {
+            n: self._linked(alert) for n, alert in every.items() if self.channel.route.takes(alert)
+        }
+        sources = {alert["source"] for alert in alerts.values()}
+        is_storm = len(sources) >= (1 if is_retry else self.settings.storm)
+        if is_storm and not self.channel.tracks_incidents:
+            self.storm_to = max(every)
             await self._save()
-            alerts = {self.storm_to: storm(list(alerts.values()))}
+            alerts = {self.storm_to: self._linked(storm(list(alerts.values())))}
             self._quiet_until = time.monotonic() + _STORM_GATHERS * self.settings.gather
         for number, alert in alerts.items():
             await self._send(alert)
             self.sent = number
             await self._save()
+        if self.sent != max(every):  # The last ones were for other routes.
+            self.sent = max(every)
+            await self._save()
+
+    async def _remind(self) -> None:
+        if not self.channel.tracks_incidents or time.monotonic() < self._remind_at:
+            return
+        self._remind_at = time.monotonic() + REMINDER_SECONDS
+        alerts = filter(self.channel.route.takes, await self.store.read(open_alerts))
+        try:
+            await self.channel.remind(list(map(self._linked, alerts)))
+        except OffbeatError as error:
+            self._report(error)
+        else:
+            self._report(None)
+
+    def _linked(self, alert: Alert) -> Alert:
+        return with_link(alert, self.dashboard)
 
     def _is_gathering(self, rows: list[sqlite3.Row]) -> bool:
         age = (now() - rows[0]["created"]) / SECOND
@@ -93,12 +116,8 @@ class AlertSender:
             try:
                 await self.channel.send(alert)
             except Exception as error:
-                self.failures += 1
-                problem = str(error) if isinstance(error, OffbeatError) else type(error).__name__
-                if problem != self.problem:
-                    log.warning("Alerts to %s wait: %s", self.channel.label, problem)
-                self.problem = problem
-                remote = error if isinstance(error, RemoteError) else RemoteError(problem)
+                self._report(error)
+                remote = error if isinstance(error, RemoteError) else RemoteError("")
                 refusals += remote.status in _ABOUT_THE_MESSAGE
                 if refusals == _TRIES_FOR_A_REFUSED_MESSAGE:
                     # It would block every alert behind it for good.
@@ -107,26 +126,30 @@ class AlertSender:
                 await asyncio.sleep(max(wait, remote.retry_after))
                 wait = min(2 * wait, _LONGEST_RETRY_SECONDS)
             else:
-                if self.problem:
-                    log.info("Alerts reach %s again.", self.channel.label)
-                self.problem = None
+                self._report(None)
                 return
+
+    def _report(self, error: Exception | None) -> None:
+        problem = None
+        if error:
+            self.failures += 1
+            problem = hide(str(error)) if isinstance(error, OffbeatError) else type(error).__name__
+        # Some causes differ at each try, in a port or an object's address.
+        if problem and _without_numbers(problem) != _without_numbers(self.problem or ""):
+            log.warning("Alerts to %s wait: %s", self.channel.label, problem)
+        elif self.problem and not problem:
+            log.info("Alerts reach %s again.", self.channel.label)
+        self.problem = problem
 
     async def _save(self) -> None:
         """On a full disk, our place is kept in memory until it can be stored."""
         update = "UPDATE deliveries SET sent = ?, storm_to = ? WHERE channel = ?"
-        place = self.sent, self.storm_to, self.channel.key
+        place = self.sent, self.storm_to, self.key
         self._is_saved = False
         with suppress(StoreError):
             await self.store.write(lambda db: db.execute(update, place).rowcount)
             self._is_saved = True
 
 
-def register_all(db: sqlite3.Connection, senders: list[AlertSender]) -> None:
-    """Forget any channel but these, so that the outbox does not wait for it."""
-    for sender in senders:
-        sender.register(db)
-    keys = json.dumps([sender.channel.key for sender in senders])
-    db.execute(
-        "DELETE FROM deliveries WHERE channel NOT IN (SELECT value FROM json_each(?))", (keys,)
-    )
+def _without_numbers(text: str) -> str:
+    return re.sub(r"0x\w+|\d{4,}", "", text)

@@ -4,8 +4,10 @@ import ipaddress
 import math
 import re
 import unicodedata
+import zlib
+from functools import lru_cache
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 from urllib.parse import urlsplit
 from zoneinfo import ZoneInfo
 
@@ -60,6 +62,31 @@ def check_name(name: str) -> str:
     return name
 
 
+def escaped(text: str) -> str:
+    if text.isprintable():
+        return text
+    return "".join(mark if mark.isprintable() else ascii(mark)[1:-1] for mark in text)
+
+
+def as_name(text: str) -> str:
+    """A topic or label made fit to be a name. Different texts stay different."""
+    text = escaped(text)
+    if len(text) > LONGEST_NAME:
+        return f"{text[: LONGEST_NAME - 9]}~{zlib.crc32(text.encode()):08x}"
+    return text if text.strip() else repr(text)
+
+
+def matches(pattern: str, name: str) -> bool:
+    """Whether the whole of `name` fits `pattern`, in which * stands for any text."""
+    return _compiled(pattern).fullmatch(name) is not None if "*" in pattern else name == pattern
+
+
+@lru_cache(1024)
+def _compiled(pattern: str) -> re.Pattern[str]:
+    first, *middle, last = map(re.escape, pattern.split("*"))
+    return re.compile(first + "".join(f"(?>.*?{part})" for part in middle) + f".*{last}")
+
+
 def _duration(value: Any) -> float:
     if value in ("never", "forever"):
         return math.inf
@@ -67,6 +94,11 @@ def _duration(value: Any) -> float:
     if isinstance(seconds, bool) or not isinstance(seconds, int | float) or not seconds > 0:
         raise ValueError('give seconds above 0, or a duration such as "15m" or "30d"')
     return seconds
+
+
+def _duration_or_zero(value: Any) -> float:
+    is_zero = (seconds_in(value) if isinstance(value, str) else value) == 0
+    return 0.0 if is_zero else _duration(value)
 
 
 def _beside_configuration(path: Path, info: ValidationInfo) -> Path:
@@ -107,7 +139,11 @@ one_or_many = BeforeValidator(lambda value: value if isinstance(value, list | tu
 Limit = Annotated[float, BeforeValidator(_duration)]
 """Seconds, or infinity for "never" and "forever"."""
 Seconds = Annotated[float, Field(ge=0.001, le=1e9), BeforeValidator(_duration)]
+Delay = Annotated[float, Field(le=1e9), BeforeValidator(_duration_or_zero)]
+Severity = Literal["info", "warning", "critical"]
+"""In rising order."""
 Name = Annotated[str, AfterValidator(check_name)]
+Patterns = Annotated[tuple[Name, ...], one_or_many]
 File = Annotated[Path, AfterValidator(_beside_configuration)]
 WebAddress = Annotated[str, AfterValidator(_web_address)]
 Headers = Annotated[dict[str, str], AfterValidator(_headers)]

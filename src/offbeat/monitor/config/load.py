@@ -10,22 +10,29 @@ from pydantic import BaseModel, ValidationError
 
 from offbeat.errors import OffbeatError
 from offbeat.monitor.config import thesis
+from offbeat.monitor.config.alerts import AlertmanagerEndpoint, AlertRoute, Alerts, Webhook
 from offbeat.monitor.config.fields import is_loopback
+from offbeat.monitor.config.mutes import Mute
 from offbeat.monitor.config.secrets import expand, hide
-from offbeat.monitor.config.settings import Alerts, Settings
-from offbeat.monitor.config.sources import SOURCE_TYPES, Endpoint, Register, Source
+from offbeat.monitor.config.settings import Settings
+from offbeat.monitor.config.sources import SOURCE_TYPES, Register, Source
 
 _TOKEN_VARIABLE = "OFFBEAT_TOKEN"
 _TELLING_KEYS = {
     "query": "prometheus",
     "topic": "mqtt",
+    "node": "opcua",
+    "nodes": "opcua",
     "url": "http",
     "registers": "modbus",
     "host": "modbus",
     "signal": "simulated",
 }
 _INNER_TABLES: dict[str, type[BaseModel]] = {
-    "webhook": Endpoint,
+    "webhook": Webhook,
+    "alertmanager": AlertmanagerEndpoint,
+    "route": AlertRoute,
+    "mute": Mute,
     "alerts": Alerts,
     "registers": Register,
 }
@@ -74,7 +81,11 @@ def check_settings(document: dict[str, Any], folder: Path, **overrides: Any) -> 
         if source.name in names:
             raise OffbeatError(f"Two sources have the `name` {source.name!r}. Rename one.")
         names.add(source.name)
-    settings = _validate(Settings, document, folder).model_copy(update={"sources": tuple(sources)})
+    if "timezone" in defaults and isinstance(mutes := document.get("mute"), list | dict):
+        zone = {"timezone": defaults["timezone"]}
+        mutes = mutes if isinstance(mutes, list) else [mutes]
+        document["mute"] = [zone | mute if isinstance(mute, dict) else mute for mute in mutes]
+    settings = validate(Settings, document, folder).model_copy(update={"sources": tuple(sources)})
     if len(settings.fleets) > 1:
         raise OffbeatError("`fleet`: the sources share one set of groups, so name one folder.")
     if not settings.token and not is_loopback(settings.host):
@@ -98,15 +109,18 @@ def _tables(sources: Any) -> list[dict[str, Any]]:
 def _source(table: dict[str, Any], number: int, defaults: dict[str, Any], folder: Path) -> Source:
     where = f"source {table.get('name', number)!r}: "
     implied = next((kind for key, kind in _TELLING_KEYS.items() if key in table), "push")
+    if str(table.get("url")).startswith("opc."):
+        implied = "opcua"
     kind = table.get("type", defaults.get("type", implied))
     if not isinstance(kind, str) or kind not in SOURCE_TYPES:
         raise OffbeatError(f"{where}`type`: choose one of {', '.join(SOURCE_TYPES)}.")
     model = SOURCE_TYPES[kind]
     inherited = {key: value for key, value in defaults.items() if key in model.model_fields}
-    return _validate(model, inherited | table | {"type": kind}, folder, where)
+    return validate(model, inherited | table | {"type": kind}, folder, where)
 
 
-def _validate(model: type[_Model], table: dict[str, Any], folder: Path, where: str = "") -> _Model:
+def validate(model: type[_Model], table: dict[str, Any], folder: Path, where: str = "") -> _Model:
+    """`table` as a `model`, or an error that names each bad key."""
     try:
         return model.model_validate(table, context={"folder": folder})
     except ValidationError as error:
@@ -116,7 +130,8 @@ def _validate(model: type[_Model], table: dict[str, Any], folder: Path, where: s
             reason = problem["msg"].removeprefix("Value error, ").replace("Input should", "should")
             if problem["type"] == "extra_forbidden":
                 owner = next((t for key, t in _INNER_TABLES.items() if key in path[:-1]), model)
-                reason = _unknown(str(path[-1]), set(owner.model_fields))
+                keys = {field.alias or key for key, field in owner.model_fields.items()}
+                reason = _unknown(str(path[-1]), keys)
             elif problem["type"] == "missing":
                 reason = "this key is required"
             key = ".".join(part for part in path if isinstance(part, str))

@@ -1,12 +1,16 @@
 """The keys of a [[source]] table."""
 
+import hashlib
+import math
 import re
 from typing import Annotated, Any, Literal, Self
+from urllib.parse import urlsplit
 
 from pydantic import Field, field_validator, model_validator
 
 from offbeat.monitor.config.fields import (
     ConfigTable,
+    Delay,
     File,
     Headers,
     Limit,
@@ -15,67 +19,52 @@ from offbeat.monitor.config.fields import (
     Seconds,
     Secret,
     WebAddress,
-    Zone,
-    one_or_many,
+    as_name,
+    matches,
 )
+from offbeat.monitor.config.secrets import remember
+from offbeat.monitor.config.setup import ModellingKeys, Setup
 from offbeat.monitor.extract import Extractor
 
-_Rows = Annotated[int, Field(ge=32, le=1_000_000)]
+_USUAL_EXPIRY = 7 * 86400.0
 
 
-class Setup(ConfigTable):
-    """How a source is modelled. It holds no secret, and is stored with the source."""
-
-    history: Annotated[tuple[File, ...], one_or_many] = ()
-    reading: dict[str, Any] = Field(default_factory=dict)
-    model: File | None = None
-    fleet: File | None = None
-    learn: _Rows | None = None
-    method: str = "auto"
-    sensitivity: Annotated[float, Field(ge=0.01, le=100)] = 1.0
-    direction: Literal["both", "up", "down"] = "both"
-    channels: Annotated[tuple[Name, ...], one_or_many] = ()
-    interval: Seconds | None = None
-    timezone: Zone = "UTC"
-    window: _Rows | None = None
-    regroup: bool = True
-
-    @model_validator(mode="after")
-    def _check_start(self) -> Self:
-        if self.history and self.model:
-            raise ValueError("give `history` or `model`, not both")
-        if len(set(self.channels)) < len(self.channels):
-            raise ValueError("`channels` names a channel twice")
-        return self
-
-    def training(self) -> dict[str, Any]:
-        """The settings whose change calls for a new model."""
-        return self.model_dump(exclude={"interval", "timezone", "window", "regroup"})
-
-
-class Source(Setup):
+class Source(ModellingKeys):
     """A source that waits for samples to be pushed. The other types add a way to fetch them."""
 
     name: Name
     type: str = "push"
     silence: Limit | None = None
+    expire: Limit | None = None
 
     @property
     def is_template(self) -> bool:
-        return self.type == "push" and "*" in self.name
+        """Whether it stands for many sources, which are added as their samples come."""
+        return self.type in ("push", "prometheus") and "*" in self.name
+
+    @property
+    def expiry(self) -> float:
+        """The seconds of silence after which one of a template's sources leaves the list."""
+        if not self.is_template:
+            return math.inf
+        return self.expire or (math.inf if self.type == "push" else _USUAL_EXPIRY)
 
     def covers(self, name: str) -> bool:
-        """Whether `name` fits this template, in which * stands for any text."""
-        first, *middle, last = map(re.escape, self.name.split("*"))
-        inner = "".join(f"(?>.*?{part})" for part in middle)
-        return re.fullmatch(f"{first}{inner}.*{last}", name) is not None
+        return matches(self.name, name)
+
+    def name_for(self, parts: list[str], separator: str) -> str:
+        """The name with one part for each *, or else with all the parts at the first."""
+        first, *rest = self.name.split("*")
+        if len(parts) != len(rest):
+            parts = [separator.join(parts), *[""] * (len(rest) - 1)]
+        return as_name(first + "".join(map(str.__add__, parts, rest)))
 
     def own_channels(self) -> tuple[str, ...]:
         """The channels that the configuration names, if any."""
         return self.channels
 
     def setup(self) -> Setup:
-        settings = {key: getattr(self, key) for key in Setup.model_fields}
+        settings = {key: getattr(self, key) for key in ModellingKeys.model_fields}
         return Setup.model_validate(settings | {"channels": self.own_channels()})
 
 
@@ -98,14 +87,25 @@ class _Text(Source):
         return self.channels or (tuple(self.path) if isinstance(self.path, dict) else ())
 
 
-class _Remote(ConfigTable):
+class _Login(ConfigTable):
     timeout: Seconds = 10.0
     username: str | None = None
     password: Secret | None = Field(default=None, repr=False)
+    cert_file: File | None = None
+    key_file: File | None = None
+
+    @model_validator(mode="after")
+    def _check_key(self) -> Self:
+        if self.key_file and not self.cert_file:
+            raise ValueError("`key_file` needs `cert_file`")
+        return self
+
+
+class Remote(_Login):
     ca_file: File | None = None
 
 
-class Endpoint(_Remote):
+class Endpoint(Remote):
     url: WebAddress = Field(repr=False)
     headers: Headers = Field(default_factory=dict, repr=False)
 
@@ -118,13 +118,23 @@ class PrometheusSource(Source, Endpoint):
     query: str = Field(min_length=1)
     interval: Seconds = 60.0
     lookback: Seconds | None = None
+    delay: Delay = 15.0
+
+    def setup(self) -> Setup:
+        digest = hashlib.sha256("".join(self.query.split()).encode()).hexdigest()[:16]
+        return super().setup().model_copy(update={"query_digest": digest})
 
 
-class MqttSource(_Text, _Remote):
+class MqttSource(_Text, Remote):
     host: str = Field(min_length=1)
     port: Port | None = None
     topic: str
     tls: bool = False
+    client_id: Name | None = None
+
+    @property
+    def is_template(self) -> bool:
+        return "*" in self.name and ("+" in self.topic or "#" in self.topic)
 
     @field_validator("topic")
     @classmethod
@@ -162,6 +172,7 @@ class ModbusSource(Source):
     registers: dict[Name, Register] = Field(min_length=1)
     interval: Seconds = 1.0
     timeout: Seconds = 3.0
+    max_gap: Annotated[int, Field(ge=0, le=120)] = 8
 
     @model_validator(mode="before")
     @classmethod
@@ -176,6 +187,45 @@ class ModbusSource(Source):
         return tuple(self.registers)
 
 
+class OpcuaSource(Source, _Login):
+    url: str = Field(repr=False)
+    nodes: dict[Name, str] = Field(min_length=1)
+    server_certificate: File | None = None
+    security_policy: Literal["Basic256Sha256", "Aes128Sha256RsaOaep", "Aes256Sha256RsaPss"] = (
+        "Basic256Sha256"
+    )
+    security_mode: Literal["Sign", "SignAndEncrypt"] = "SignAndEncrypt"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _gather_single_node(cls, table: dict[str, Any]) -> dict[str, Any]:
+        if "nodes" in table or "node" not in table:
+            return table
+        rest = {key: value for key, value in table.items() if key != "node"}
+        return rest | {"nodes": {"value": table["node"]}}
+
+    @field_validator("url")
+    @classmethod
+    def _check_url(cls, url: str) -> str:
+        parts = urlsplit(url)
+        if parts.scheme != "opc.tcp" or not parts.hostname or not parts.port:
+            raise ValueError("give an address such as opc.tcp://host:4840")
+        remember(parts.password or "")
+        return url
+
+    @model_validator(mode="after")
+    def _check_security(self) -> Self:
+        if (
+            len({file is None for file in (self.cert_file, self.key_file, self.server_certificate)})
+            > 1
+        ):
+            raise ValueError("give all of `cert_file`, `key_file` and `server_certificate`")
+        return self
+
+    def own_channels(self) -> tuple[str, ...]:
+        return tuple(self.nodes)
+
+
 class SimulatedSource(Source):
     signal: Literal["wave", "cycle", "noise", "pump", "changing"] = "wave"
     interval: Seconds = 1.0
@@ -187,6 +237,7 @@ SOURCE_TYPES: dict[str, type[Source]] = {
     "http": HttpSource,
     "mqtt": MqttSource,
     "modbus": ModbusSource,
+    "opcua": OpcuaSource,
     "prometheus": PrometheusSource,
     "simulated": SimulatedSource,
 }

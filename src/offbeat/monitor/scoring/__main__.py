@@ -8,7 +8,7 @@ from pathlib import Path
 
 from offbeat.errors import OffbeatError
 from offbeat.monitor.log import log, log_to_stderr
-from offbeat.monitor.share import Share
+from offbeat.monitor.shard import Shard
 from offbeat.monitor.store.database import locked
 
 
@@ -18,8 +18,9 @@ def _end_with_parent() -> None:
 
 
 def _main(state: str, retention: str, number: str, processes: str, fleet: str = "") -> None:
-    for kind in (signal.SIGINT, signal.SIGTERM):  # Sent to the whole group; the parent decides.
-        signal.signal(kind, signal.SIG_IGN)
+    for name in ("SIGINT", "SIGTERM", "SIGHUP"):  # Sent to the whole group; the parent decides.
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), signal.SIG_IGN)
     threading.Thread(target=_end_with_parent, daemon=True).start()
     parent = os.dup(1)
     os.dup2(2, 1)
@@ -33,10 +34,10 @@ def _main(state: str, retention: str, number: str, processes: str, fleet: str = 
     from offbeat.monitor.scoring.loop import ScoringLoop
 
     try:
-        folder, share = Path(state), Share(int(number), int(processes))
+        folder, shard = Path(state), Shard(int(number), int(processes))
         with locked(folder, f"scorer-{number}", patience=30.0):
             ScoringLoop(
-                folder, float(retention), Path(fleet) if fleet else None, share, report
+                folder, float(retention), Path(fleet) if fleet else None, shard, report
             ).run()
     except OffbeatError as error:
         log.error("%s", error)

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from offbeat.errors import OffbeatError
+from offbeat.monitor.config.initial_model import fleet_in
 from offbeat.monitor.log import log
-from offbeat.monitor.origin import fleet_in
 from offbeat.monitor.store.database import get_meta, set_meta
 from offbeat.persistence.archive import from_bytes, to_bytes
 from offbeat.selection.fleet.index import Fleet

@@ -1,7 +1,6 @@
 """Scoring whatever waits in the store, a slice of each source in turn."""
 
 import gc
-import math
 import sqlite3
 import time
 from collections.abc import Callable
@@ -17,10 +16,10 @@ from offbeat.monitor.scoring.groups import SharedFleet
 from offbeat.monitor.scoring.record import PendingRecord, prepare, record
 from offbeat.monitor.scoring.regroup import Regrouper
 from offbeat.monitor.scoring.tracker import Tracker, waiting_samples
-from offbeat.monitor.share import Share
-from offbeat.monitor.store.database import StoreError, connect, transaction
+from offbeat.monitor.shard import Shard
+from offbeat.monitor.store.database import StoreError, connect, get_meta, transaction
 from offbeat.monitor.store.delays import add_delays
-from offbeat.monitor.store.retention import forget_events, forget_samples
+from offbeat.monitor.store.retention import RetentionSweeper
 from offbeat.monitor.times import SECOND, now
 
 _LEARNING_ROWS = 200
@@ -29,8 +28,7 @@ _ROUND_SECONDS = 0.05
 _COMMIT_SECONDS = 0.1
 _RETRY_SECONDS = 1.0
 _QUICK_FIT_ROWS = 600
-_OLDEST_CHECKPOINT = 3600.0
-_SOURCE = "SELECT * FROM sources JOIN setups ON source = id WHERE id = ?"
+_SOURCE = "SELECT * FROM sources JOIN setups ON source = id WHERE id = ? AND active"
 
 
 class ScoringLoop:
@@ -39,23 +37,24 @@ class ScoringLoop:
         folder: Path,
         retention: float,
         fleet: Path | None,
-        share: Share,
+        shard: Shard,
         report: Callable[[str], None],
     ) -> None:
         """`report` hears why the store cannot be written, and "" once it can."""
         # Whatever a power cut takes from here is made again from the samples, which are durable.
         self.db = connect(folder, durable=False)
-        self.retention, self.share, self.report = retention, share, report
+        self.shard, self.report = shard, report
         self.regrouper = Regrouper(SharedFleet(self.db, fleet, self._write))
         self.trackers: dict[int, Tracker] = {}
         self.starting: dict[int, tuple[Future[Any], Callable[[Any], None]]] = {}
         """Sources whose samples wait for work in the background, and what to do with its result."""
         self.retraining: dict[int, Future[tuple[Model, list[str]]]] = {}
-        self._quick_lane, self._slow_lane = ThreadPoolExecutor(1), ThreadPoolExecutor(1)
+        self._quick_pool, self._slow_pool = ThreadPoolExecutor(1), ThreadPoolExecutor(1)
         self._touched: dict[int, Tracker] = {}
         self._is_new = True
-        self._swept_to: int | None = None
-        self._next_sweep = self._committed = time.monotonic()
+        self._generation = get_meta(self.db, "generation")
+        self._sweeper = RetentionSweeper(self.db, retention)
+        self._committed = time.monotonic()
 
     def run(self) -> None:
         training.warm_up()
@@ -68,21 +67,24 @@ class ScoringLoop:
 
     def step(self) -> bool:
         """One round. True if more is waiting."""
+        self._drop_changed()
         self._collect()
-        # On the first round, also those with a history to learn or a training to take up again.
+        # At first and after a change, also those with a history to learn or a training to resume.
         unfinished = (
             "OR channels != '[]' AND id NOT IN (SELECT source FROM checkpoints) OR id IN "
             "(SELECT source FROM setups WHERE json_extract(grouping, '$.retrain') IS NOT NULL)"
         )
         waiting = self.db.execute(
-            f"SELECT id, rows - scored, backfill FROM sources WHERE {self.share.condition()} AND "
+            f"SELECT id, rows - scored, backfill FROM sources WHERE {self.shard.condition()} AND "
             f"(rows > scored {unfinished if self._is_new else ''}) ORDER BY 2"
         ).fetchall()
         self._is_new = has_more = False
         for source, count, backfill in waiting:
+            if self._is_new:  # The sources have changed, so this list may be wrong.
+                break
             if tracker := self._tracker(source):
-                if backfill and tracker.scored == 0 and tracker.stream.model is None:
-                    self._learn(tracker, backfill)
+                if backfill > tracker.scored == tracker.origin and tracker.stream.model is None:
+                    self._learn(tracker, backfill - tracker.scored)
                 has_more |= self._score(tracker, count) < count
             if time.monotonic() - self._committed > _COMMIT_SECONDS:
                 self._commit()
@@ -92,17 +94,28 @@ class ScoringLoop:
             if is_stale and source not in self.starting:
                 self._touched[source] = tracker
         self._sweep()
-        self._commit()
-        return has_more
+        return has_more or self._is_new
+
+    def _drop_changed(self) -> None:
+        """Forget each source that was changed, retired or deleted. It is loaded anew if need be."""
+        if (generation := get_meta(self.db, "generation")) == self._generation:
+            return
+        self._generation, self._is_new = generation, True
+        current = dict(self.db.execute("SELECT id, generation FROM sources").fetchall())
+        for source in [n for n, one in self.trackers.items() if one.generation != current[n]]:
+            for held in (self.trackers, self.starting, self.retraining, self._touched):
+                held.pop(source, None)
 
     def _tracker(self, source: int) -> Tracker | None:
         """None while its samples have to wait."""
         if source not in self.trackers:
-            self.trackers[source] = self._load(source)
+            if (row := self.db.execute(_SOURCE, (source,)).fetchone()) is None:
+                return None  # It was deleted a moment ago.
+            self.trackers[source] = self._load(row)
         return None if source in self.starting else self.trackers[source]
 
-    def _load(self, source: int) -> Tracker:
-        tracker = Tracker(self.db.execute(_SOURCE, (source,)).fetchone())
+    def _load(self, row: sqlite3.Row) -> Tracker:
+        tracker, source = Tracker(row), row["id"]
         saved = self.db.execute("SELECT * FROM checkpoints WHERE source = ?", (source,)).fetchone()
         if saved:
             try:
@@ -129,7 +142,7 @@ class ScoringLoop:
             else:
                 self._learn(tracker)
 
-        work = self._lane(tracker).submit(training.first_model, tracker.name, setup, source)
+        work = self._pool(tracker).submit(training.first_model, tracker.name, setup, source)
         self.starting[source] = work, begin
         return tracker
 
@@ -139,9 +152,9 @@ class ScoringLoop:
         rows = tracker.setup.learn or max(backfill, usual)
         tracker.begin(training.learning_stream(tracker.setup, tracker.channels, rows, tracker.id))
 
-    def _lane(self, tracker: Tracker) -> ThreadPoolExecutor:
+    def _pool(self, tracker: Tracker) -> ThreadPoolExecutor:
         is_quick = training.first_method(tracker.setup) == "auto"
-        return self._quick_lane if is_quick else self._slow_lane
+        return self._quick_pool if is_quick else self._slow_pool
 
     def _score(self, tracker: Tracker, waiting: int) -> int:
         """Score one slice, and give its length."""
@@ -152,9 +165,11 @@ class ScoringLoop:
         is_slow = (
             stream.plan.method.name != "auto" or tracker.scored - tracker.origin > _QUICK_FIT_ROWS
         )
-        if count == until_model and is_slow:
+        if samples and count == until_model and is_slow:
             self._commit()  # The other thread must be alone with the tracker.
-            work = self._lane(tracker).submit(self._advance, tracker, samples)
+            if tracker.id not in self.trackers:
+                return waiting
+            work = self._pool(tracker).submit(self._advance, tracker, samples)
             self.starting[tracker.id] = work, Future.result
             return waiting
         if samples:
@@ -185,9 +200,9 @@ class ScoringLoop:
             return
         recent = tracker.as_series(samples) if (samples := tracker.recent(self.db, rows)) else None
         follows = training.follows_group(tracker.setup) and tracker.cluster
-        lane = self._slow_lane if follows or model.method.name != "auto" else self._quick_lane
+        pool = self._slow_pool if follows or model.method.name != "auto" else self._quick_pool
         method = tracker.cluster if follows and tracker.cluster else model.method
-        self.retraining[tracker.id] = lane.submit(
+        self.retraining[tracker.id] = pool.submit(
             training.next_model, recent, method, self.regrouper.fleet, tracker.setup, tracker.id
         )
 
@@ -216,41 +231,23 @@ class ScoringLoop:
 
     def _sweep(self) -> None:
         """Apply `retention`. A sample can go only once a checkpoint has passed it."""
-        if self._swept_to is None:
-            if time.monotonic() < self._next_sweep:
-                return
-            self._next_sweep = time.monotonic() + min(self.retention / 4, 30.0)
-            self._swept_to = 0
-            stale = now() - min(self.retention / 2, _OLDEST_CHECKPOINT) * SECOND
-            for (source,) in self.db.execute(
-                "SELECT id FROM sources JOIN checkpoints ON source = id "
-                f"WHERE {self.share.condition()} AND saved < ? "
-                "AND sources.scored > checkpoints.scored ORDER BY saved LIMIT 20",
-                (stale,),
-            ).fetchall():
-                if tracker := self._tracker(source):
-                    tracker.findings.needs_checkpoint = True
-                    self._touched[source] = tracker
-            self._commit()
-        before = -1 if math.isinf(self.retention) else round(now() - self.retention * SECOND)
-
-        def forget() -> None:
-            self._swept_to = forget_samples(self.db, before, self._swept_to or 0)
-            if self._swept_to is None:
-                forget_events(self.db, before)
-
-        if self.share.number == 0:
-            self._write(forget)
-        else:
-            self._swept_to = None
+        for source in self._sweeper.stale_checkpoints(self.shard):
+            if tracker := self._tracker(source):
+                tracker.findings.needs_checkpoint = True
+                self._touched[source] = tracker
+        self._commit()
+        if self.shard.number == 0 and self._sweeper.is_under_way:
+            self._write(self._sweeper.forget_block)
 
     def _commit(self) -> None:
         entries = [self._prepare(tracker) for tracker in self._touched.values()]
 
         def write() -> None:
             moment = now()
-            record(self.db, entries, moment)
-            arrivals = (score[-2] for entry in entries for score in entry.findings.scores)
+            self._drop_changed()
+            current = [entry for entry in entries if entry.tracker.id in self.trackers]
+            record(self.db, current, moment)
+            arrivals = (score[-2] for entry in current for score in entry.findings.scores)
             add_delays(self.db, ((moment - arrived) / SECOND for arrived in arrivals))
 
         if entries:

@@ -8,7 +8,9 @@ from typing import Any, NamedTuple
 
 from offbeat.events.event import Event
 from offbeat.monitor.scoring.tracker import ScoredSlice, Tracker
+from offbeat.monitor.scoring.triage import triage
 from offbeat.monitor.store import events
+from offbeat.monitor.store.verdicts import keep_pattern
 from offbeat.monitor.times import iso
 
 _REVISE_SECONDS = 5.0
@@ -41,8 +43,8 @@ def prepare(tracker: Tracker) -> PendingRecord:
 
 def record(db: sqlite3.Connection, entries: list[PendingRecord], moment: int) -> None:
     db.executemany(
-        f"UPDATE samples SET score = ?, threshold = ?, expected = ?, delay = {moment} - ? "
-        "WHERE id = ?",
+        "UPDATE samples SET score = ?, threshold = ?, expected = ?, band = ?, "
+        f"delay = {moment} - ? WHERE id = ?",
         [score for entry in entries for score in entry.findings.scores],
     )
     db.executemany(
@@ -60,7 +62,7 @@ def record(db: sqlite3.Connection, entries: list[PendingRecord], moment: int) ->
         for move in entry.findings.moves:
             events.open_event(db, tracker.id, "group", move)
         if entry.checkpoint:
-            db.execute("REPLACE INTO checkpoints VALUES (?,?,?,?,?,?,?)", entry.checkpoint)
+            db.execute("REPLACE INTO checkpoints VALUES (?,?,?,?,?,?,?,?)", entry.checkpoint)
         if entry.findings.is_setup_changed:
             db.execute(
                 "UPDATE setups SET notes = ?, grouping = ? WHERE source = ?",
@@ -74,22 +76,32 @@ def _method(tracker: Tracker) -> str | None:
 
 def _record_events(db: sqlite3.Connection, entry: PendingRecord) -> None:
     tracker, findings = entry.tracker, entry.findings
-    endings = {event.first + tracker.origin: event for event in findings.closed}
+    endings = {_identity(event.first, event.kind): event for event in findings.closed}
     going_on = entry.open_event
 
     def settle() -> None:
         """Whatever the store has open and the stream has not is over, whatever the reason."""
-        for first, number in events.still_open(db, tracker.id, "anomaly").items():
-            if going_on and first == going_on.first + tracker.origin:
-                events.revise_event(db, number, _details(db, tracker, going_on))
-            else:
-                ending = endings.get(first)
-                events.close_event(db, number, _details(db, tracker, ending) if ending else {})
+        for number, (first, kind) in events.still_open(db, tracker.id, "anomaly").items():
+            identity = _identity(first - tracker.origin, kind)
+            is_over = going_on is None or identity != _identity(going_on.first, going_on.kind)
+            if latest := endings.get(identity) if is_over else going_on:
+                events.revise_event(db, number, _details(db, tracker, latest))
+                keep_pattern(db, number)
+                if events.is_suppressed(db, number):
+                    triage(db, number, is_over)
+            if is_over:
+                events.close_event(db, number, {})
 
     settle()
     for event in findings.opened:
-        events.open_event(db, tracker.id, "anomaly", _details(db, tracker, event))
+        number = events.add_event(db, tracker.id, "anomaly", _details(db, tracker, event))
+        triage(db, number, is_over=False)
         settle()
+
+
+def _identity(first: int, kind: str) -> tuple[int, bool]:
+    """An event's kind may change while it is open, but a gap and a fault can begin on one row."""
+    return first, kind == "missing data"
 
 
 def _details(db: sqlite3.Connection, tracker: Tracker, event: Event) -> dict[str, Any]:

@@ -6,17 +6,18 @@ import sqlite3
 from dataclasses import dataclass, field
 from datetime import UTC
 from itertools import groupby
+from operator import itemgetter
 from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 
-from offbeat.api.model import Model, Stream, adopt_model
+from offbeat.api.model import Model, Stream, adopt_model, change_policy
 from offbeat.errors import OffbeatError
 from offbeat.events.event import Event
 from offbeat.monitor.config.fields import in_words
-from offbeat.monitor.config.sources import Setup
+from offbeat.monitor.config.setup import Setup
 from offbeat.monitor.store.views import recent_samples
 from offbeat.monitor.times import now
 from offbeat.persistence.archive import from_bytes, to_bytes
@@ -35,7 +36,7 @@ class ScoredSlice:
     """What a source has produced since the last commit."""
 
     scores: list[tuple[Any, ...]] = field(default_factory=list)
-    """For each sample: score, threshold, expected, arrival, id."""
+    """For each sample: score, threshold, expected, band, arrival, id."""
     opened: list[Event] = field(default_factory=list)
     closed: list[Event] = field(default_factory=list)
     moves: list[dict[str, Any]] = field(default_factory=list)
@@ -46,7 +47,7 @@ class ScoredSlice:
 class Tracker:
     def __init__(self, row: sqlite3.Row) -> None:
         """`row` joins `sources` and `setups`."""
-        self.id, self.name = row["id"], row["name"]
+        self.id, self.name, self.generation = row["id"], row["name"], row["generation"]
         self.setup = Setup.model_validate_json(row["setup"])
         self.channels = tuple(json.loads(row["channels"]))
         self.notes: list[str] = json.loads(row["notes"])
@@ -77,6 +78,9 @@ class Tracker:
             if len(samples) != count or samples[0]["row"] != self.saved:
                 raise OffbeatError("The samples since its saved state are gone.")
             self._feed(samples, ScoredSlice())
+        if json.loads(checkpoint["filters"]) != self.setup.filters():
+            change_policy(self.stream, **{"min_change": 0.0, "ignore": ()} | self.setup.filters())
+            self.findings.needs_checkpoint = True
 
     def advance(self, samples: list[sqlite3.Row]) -> None:
         before = self.stream.model
@@ -107,10 +111,12 @@ class Tracker:
         """A row of the table `checkpoints`."""
         self.saved = self.scored
         place = self.origin, self.scored, self.scored_to, self.uses_times
-        return self.id, now(), *place, to_bytes(self.stream)
+        return self.id, now(), *place, to_bytes(self.stream), json.dumps(self.setup.filters())
 
     def recent(self, db: sqlite3.Connection, count: int) -> list[sqlite3.Row]:
-        return recent_samples(db, self.id, len(self.channels), count, self.scored_to)
+        """Those of the last `count` samples that may be learned from."""
+        samples = recent_samples(db, self.id, len(self.channels), count, self.scored_to)
+        return [sample for sample in samples if not sample["muted"]]
 
     def as_series(self, samples: list[sqlite3.Row]) -> TimeSeries:
         is_timed = self._takes_times() and all(sample["timed"] for sample in samples)
@@ -118,13 +124,13 @@ class Tracker:
         return TimeSeries(readings(samples), times, self.channels, units=self.stream.plan.units)
 
     def _feed(self, samples: list[sqlite3.Row], findings: ScoredSlice) -> None:
-        for is_timed, group in groupby(samples, lambda sample: sample["timed"]):
+        for (is_timed, is_muted), group in groupby(samples, itemgetter("timed", "muted")):
             run = list(group)
             times = self._times(run) if is_timed and self._takes_times() else None
             if not is_timed and self.stream.plan.clock:
                 self.note(_UNTIMED)
             try:
-                update = self.stream.update(readings(run), times)
+                update = self.stream.update(readings(run), times, learn=not is_muted)
             except OffbeatError as error:
                 model = self.stream.model
                 if times is None or model is None:
@@ -132,16 +138,18 @@ class Tracker:
                 self.note(f"{error} Until then, each sample counts as one step.")
                 self.begin(model.stream())
                 self.origin, self.uses_times = run[0]["row"], False
-                update = self.stream.update(readings(run))
+                update = self.stream.update(readings(run), learn=not is_muted)
             findings.opened += update.events
             findings.closed += update.closed
-            results = update.scores.tolist(), update.thresholds.tolist(), update.expected
-            for sample, score, threshold, expected in zip(run, *results, strict=True):
-                verdict: tuple[Any, ...] = None, None, None
+            expected = update.expected.astype("<f8", copy=False)
+            bands = np.hstack((update.lower, update.upper)).astype("<f8", copy=False)
+            results = update.scores.tolist(), update.thresholds.tolist(), expected, bands
+            for sample, score, threshold, usual, band in zip(run, *results, strict=True):
+                scored: tuple[Any, ...] = None, None, None, None
                 if threshold == threshold:
-                    verdict = score, threshold, expected.astype("<f8", copy=False).tobytes()
+                    scored = score, threshold, usual.tobytes(), band.tobytes()
                     self.level = min(score / threshold, 1e300) if threshold > 0 else None
-                findings.scores.append((*verdict, sample["arrived"], sample["id"]))
+                findings.scores.append((*scored, sample["arrived"], sample["id"]))
 
     def _takes_times(self) -> bool:
         """Not if the source is read at another pace than its model learned, as in the thesis."""
@@ -171,7 +179,7 @@ def waiting_samples(
 ) -> list[sqlite3.Row]:
     """The next `count` samples after the time `after`, less the late ones."""
     return db.execute(
-        "SELECT id, time, timed, row, arrived, observed FROM samples "
+        "SELECT id, time, timed, muted, row, arrived, observed FROM samples "
         "WHERE source = ? AND time > ? AND row IS NOT NULL ORDER BY time LIMIT ?",
         (source, after, count),
     ).fetchall()

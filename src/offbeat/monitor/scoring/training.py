@@ -6,8 +6,8 @@ import offbeat
 from offbeat.api.model import Model, Stream, with_policy
 from offbeat.detectors.contract import Method
 from offbeat.errors import UnsuitableError
-from offbeat.monitor.config.sources import Setup
-from offbeat.monitor.origin import read_history, saved_model
+from offbeat.monitor.config.initial_model import read_history, saved_model
+from offbeat.monitor.config.setup import Setup
 from offbeat.selection.fleet.index import Fleet
 from offbeat.series import TimeSeries
 
@@ -27,7 +27,7 @@ def first_model(name: str, setup: Setup, seed: int) -> tuple[Model | None, list[
     if model := saved_model(name, setup):
         # What the configuration leaves at its default stays as the model was saved.
         given = setup.model_dump(include={"sensitivity", "direction"}, exclude_defaults=True)
-        return with_policy(model, **given), []
+        return with_policy(model, **given, **setup.filters()), []
     if not setup.history:
         return None, []
     history = read_history(setup)
@@ -61,6 +61,7 @@ def learning_stream(setup: Setup, channels: tuple[str, ...], rows: int, seed: in
         seed,
         sensitivity=setup.sensitivity,
         direction=setup.direction,
+        **setup.filters(),
     )
 
 
@@ -76,9 +77,8 @@ def _fit(
     recordings: list[TimeSeries], method: str | Method, setup: Setup, seed: int
 ) -> tuple[Model, list[str]]:
     def fit(method: str | Method) -> Model:
-        return offbeat.fit(
-            recordings, method, seed, sensitivity=setup.sensitivity, direction=setup.direction
-        )
+        policy = setup.model_dump(include={"sensitivity", "direction"}) | setup.filters()
+        return offbeat.fit(recordings, method, seed, **policy)
 
     try:
         return fit(method), []

@@ -2,28 +2,42 @@
 
 import asyncio
 from abc import ABC, abstractmethod
+from collections.abc import Awaitable, Callable
+from typing import TypeVar
 
 from offbeat.errors import OffbeatError, import_extra
 from offbeat.monitor.client import RemoteError
 from offbeat.monitor.extract import Extractor
-from offbeat.monitor.intake import Inlet, Intake
+from offbeat.monitor.intake import Intake, OverloadError
+from offbeat.monitor.live_source import LiveSource
 from offbeat.monitor.log import log
 from offbeat.monitor.samples import Batch, decode, read_samples
+from offbeat.monitor.store.append import Receipt
+from offbeat.monitor.store.database import StoreError
 from offbeat.monitor.times import SECOND, now
 
 _LONGEST_BACKOFF = 5.0
+_RETRY_SECONDS = 0.5
+_T = TypeVar("_T")
 
 
 class Feed(ABC):
-    """Brings one source's samples to the intake. A bad setting raises in the constructor."""
+    """Brings the samples of one [[source]] table to the intake.
 
-    def __init__(self, inlet: Inlet, intake: Intake) -> None:
-        self.inlet, self.intake = inlet, intake
+    The constructor raises for a bad setting, and opens nothing.
+    """
+
+    def __init__(self, live: LiveSource, intake: Intake) -> None:
+        self.live, self.intake = live, intake
         self._backoff = 0.0
 
     @abstractmethod
     async def fetch(self) -> None:
         """Deliver samples: one poll's, or a connection's for as long as it lasts."""
+
+    @abstractmethod
+    async def probe(self) -> None:
+        """Try the source once and briefly, without disturbing a monitor that uses it."""
 
     @abstractmethod
     async def close(self) -> None:
@@ -36,50 +50,67 @@ class Feed(ABC):
         finally:
             await self.close()
 
-    async def attempt(self) -> float:
+    async def attempt(self, work: Callable[[], Awaitable[None]] | None = None) -> float:
         """Fetch once, report any failure, and give the seconds to wait."""
         try:
-            await self.fetch()
+            await (work or self.fetch)()
         except OffbeatError as error:
-            self.inlet.complain(str(error))
+            self.live.report(str(error))
             asked = error.retry_after if isinstance(error, RemoteError) else 0.0
         except Exception as error:
-            if self.inlet.problem is None:
-                log.exception("%s: unexpected failure.", self.inlet.name)
-            self.inlet.complain(f"Unexpected {type(error).__name__}.")
+            if self.live.problem is None:
+                log.exception("%s: unexpected failure.", self.live.name)
+            self.live.report(f"Unexpected {type(error).__name__}.")
             asked = 0.0
         else:
             return 0.0
         self._backoff = min(max(2 * self._backoff, 0.05), _LONGEST_BACKOFF)
         return max(self._backoff, asked)
 
-    async def deliver(self, batch: Batch, is_history: bool = False) -> None:
-        receipt = await self.intake.accept(self.inlet, batch, is_history)
-        self.working()
-        if receipt.late and receipt.late == receipt.accepted:
-            self.inlet.complain("Its samples are older than the newest stored, so none is scored.")
+    async def deliver(self, batch: Batch, problem: str | None = None) -> None:
+        """`problem` is what remains wrong although there are samples."""
+        receipt = await self.intake.accept(self.live, batch)
+        self.working(lateness(receipt) or problem)
 
-    def working(self) -> None:
+    async def store_patiently(self, store: Callable[[], Awaitable[_T]]) -> _T:
+        """For samples that cannot be fetched again: wait for as long as there is no room."""
+        while True:
+            try:
+                return await store()
+            except (OverloadError, StoreError):
+                self.live.excused_at = now()
+                await asyncio.sleep(_RETRY_SECONDS)
+
+    def working(self, problem: str | None = None) -> None:
         self._backoff = 0.0
-        self.inlet.complain(None)
+        self.live.report(problem)
 
-    def read(self, body: bytes, extractor: Extractor) -> Batch:
-        try:
-            if not body.strip():
-                raise OffbeatError("It is empty.")
-            document = extractor.select(body) or decode(body)
-            return read_samples(document, self.inlet.channels, self.inlet.source.timezone)
-        except OffbeatError as error:
-            raise OffbeatError(f"Cannot read what the source sent. {error}") from None
+
+def lateness(receipt: Receipt) -> str | None:
+    if receipt.late and receipt.late == receipt.accepted:
+        return "Its samples are older than the newest stored, so none is scored."
+    return None
+
+
+def read_reply(body: bytes, extractor: Extractor, live: LiveSource) -> Batch:
+    try:
+        if not body.strip():
+            raise OffbeatError("It is empty.")
+        document = extractor.select(body) or decode(body, live.channels)
+        return read_samples(document, live.channels, live.config.timezone)
+    except OffbeatError as error:
+        raise OffbeatError(f"Cannot read what the source sent. {error}") from None
 
 
 class Poller(Feed):
     """Polls on whole multiples of the interval, so that jitter never reaches the sample times."""
 
-    def __init__(self, inlet: Inlet, intake: Intake) -> None:
-        super().__init__(inlet, intake)
-        self.step = round((inlet.source.interval or 1.0) * SECOND)
-        self._tick = inlet.newest if inlet.newest <= now() else -1
+    def __init__(self, live: LiveSource, intake: Intake) -> None:
+        super().__init__(live, intake)
+        self.step = round((live.config.interval or 1.0) * SECOND)
+        self.delay = 0
+        """How long after its time each sample is fetched."""
+        self._tick = live.newest if live.newest <= now() else -1
 
     @abstractmethod
     async def poll(self, tick: int) -> None:
@@ -87,21 +118,28 @@ class Poller(Feed):
 
     async def fetch(self) -> None:
         due = (self._tick // self.step + 1) * self.step
-        await asyncio.sleep(min(max(due - now(), 0), self.step) / SECOND)
-        self._tick = max(due, now() // self.step * self.step)
-        if self._tick > now() + self.step:  # The system's clock was set back.
-            self._tick = now() // self.step * self.step
-        await self.poll(self._tick)
+        await asyncio.sleep(min(max(due + self.delay - now(), 0), self.step) / SECOND)
+        tick = max(due, self.latest_tick())
+        if tick > self.latest_tick() + self.step:  # The system's clock was set back.
+            tick = self.latest_tick()
+        await self.poll(tick)
+        self._tick = tick  # Only now, so that a failed poll is repeated before the next is due.
+
+    async def probe(self) -> None:
+        await self.poll(self.latest_tick())
+
+    def latest_tick(self) -> int:
+        return (now() - self.delay) // self.step * self.step
 
 
-def feed_for(inlet: Inlet, intake: Intake) -> Feed | None:
+def feed_for(live: LiveSource, intake: Intake) -> Feed | None:
     """The feed in the module named after the source's type. Pushed sources need none."""
-    kind = inlet.source.type
+    kind = live.config.type
     if kind == "push":
         return None
     module = import_extra(f"{__package__}.{kind}", "monitor", f"A source of type {kind}")
     try:
-        feed: Feed = getattr(module, f"{kind.title()}Feed")(inlet, intake)
+        feed: Feed = getattr(module, f"{kind.title()}Feed")(live, intake)
     except OffbeatError as error:
-        raise OffbeatError(f"Source {inlet.name!r}: {error}") from None
+        raise OffbeatError(f"Source {live.name!r}: {error}") from None
     return feed

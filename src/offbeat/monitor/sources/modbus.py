@@ -1,79 +1,104 @@
-"""Polling Modbus TCP registers. Only the four reading functions are ever sent."""
+"""Polling Modbus TCP registers, with neighbours in one request."""
+
+import math
+from collections.abc import Sequence
 
 from pymodbus.client import AsyncModbusTcpClient
-from pymodbus.exceptions import ModbusException
 
 from offbeat.errors import OffbeatError
-from offbeat.monitor.config.fields import in_words
 from offbeat.monitor.config.sources import ModbusSource, Register
-from offbeat.monitor.intake import Inlet, Intake
+from offbeat.monitor.intake import Intake
+from offbeat.monitor.live_source import LiveSource
 from offbeat.monitor.samples import Batch, Sample, number
 from offbeat.monitor.sources.feed import Poller
+from offbeat.monitor.sources.modbus_connection import ModbusConnection, RefusedAddressError
 
-_EXCEPTIONS = {
-    1: "it does not have this `table`",
-    2: "there is no such `address`. Addresses count from 0, so register 40001 is 0",
-    3: "it does not take a read of this length. Check `data_type`",
-    4: "the device failed",
-    5: "it needs more time",
-    6: "it is busy",
-    10: "the gateway has no path to this `unit`",
-    11: "the `unit` behind the gateway did not answer",
-}
+_MOST_CELLS = 125
+_Block = list[tuple[str, Register]]
+"""Channels that one request reads, in the order of their addresses."""
 
 
 class ModbusFeed(Poller):
-    def __init__(self, inlet: Inlet, intake: Intake) -> None:
-        super().__init__(inlet, intake)
-        assert isinstance(inlet.source, ModbusSource)
-        self.source = source = inlet.source
-        self.place = f"{source.host}:{source.port}"
-        self.client = AsyncModbusTcpClient(
-            source.host, port=source.port, timeout=source.timeout, retries=0, reconnect_delay=0
-        )
+    def __init__(self, live: LiveSource, intake: Intake) -> None:
+        super().__init__(live, intake)
+        assert isinstance(live.config, ModbusSource)
+        self.source = live.config
+        self.blocks = _blocks(list(self.source.registers.items()), self.source.max_gap)
+        self.connection: ModbusConnection | None = None
 
     async def poll(self, tick: int) -> None:
-        if not self.client.connected and not await self.client.connect():
-            raise OffbeatError(f"Cannot connect to {self.place}.")
-        channels = self.inlet.channels
-        try:
-            values = [await self._read(self.source.registers[name]) for name in channels]
-        except ModbusException:
-            # A new connection, so that an overdue reply is not taken for the next one.
-            self.client.close()
-            waited = in_words(self.source.timeout)
-            raise OffbeatError(f"{self.place} gave no valid answer within {waited}.") from None
-        await self.deliver(Batch(channels, [Sample(tick, tuple(values))]))
-
-    async def _read(self, register: Register) -> float:
-        client = self.client
-        read = {
-            "holding": client.read_holding_registers,
-            "input": client.read_input_registers,
-            "coil": client.read_coils,
-            "discrete": client.read_discrete_inputs,
-        }[register.table]
-        is_bit = register.table in ("coil", "discrete")
-        count = 1 if is_bit else register.words
-        reply = await read(register.address, count=count, device_id=self.source.unit)
-        if reply.isError():
-            reason = _EXCEPTIONS.get(reply.exception_code, "see the device's manual")
-            raise OffbeatError(
-                f"{self.place} refused address {register.address} with exception "
-                f"{reply.exception_code}: {reason}."
-            )
-        if not (reply.bits if is_bit else len(reply.registers) == count):
-            raise OffbeatError(
-                f"{self.place} sent the wrong length for address {register.address}."
-            )
-        if is_bit:
-            raw = number(reply.bits[0])
-        else:
-            data_type = client.DATATYPE[register.data_type.upper()]
-            raw = number(
-                client.convert_from_registers(reply.registers, data_type, register.word_order)
-            )
-        return number(raw * register.scale + register.offset)
+        source = self.source
+        self.connection = self.connection or ModbusConnection.acquire(source.host, source.port)
+        values: dict[str, float] = {}
+        problems, position = [], 0
+        while position < len(self.blocks):
+            block = self.blocks[position]
+            first, end = block[0][1], max(_end(register) for _, register in block)
+            try:
+                cells = await self.connection.read(
+                    source, first.table, first.address, end - first.address
+                )
+            except RefusedAddressError as error:
+                if len(block) > 1:  # The division is kept for later polls.
+                    self.blocks[position : position + 1] = _divided(block)
+                    continue
+                problems.append(f"{block[0][0]}: {error}" if len(self.blocks) > 1 else str(error))
+            else:
+                for name, register in block:
+                    values[name] = _value(register, cells[register.address - first.address :])
+            position += 1
+        if not values:
+            raise OffbeatError(problems[0])
+        row = tuple(values.get(channel, math.nan) for channel in self.live.channels)
+        await self.deliver(
+            Batch(self.live.channels, [Sample(tick, row)]), " ".join(problems) or None
+        )
 
     async def close(self) -> None:
-        self.client.close()
+        if self.connection:
+            self.connection.release()
+        self.connection = None
+
+
+def _blocks(channels: _Block, max_gap: int) -> list[_Block]:
+    blocks: list[_Block] = []
+    for name, register in sorted(channels, key=lambda pair: (pair[1].table, pair[1].address)):
+        block = [other for _, other in blocks[-1]] if blocks else []
+        if (
+            not block
+            or register.table != block[0].table
+            or register.address > max(map(_end, block)) + max_gap
+            or _end(register) > block[0].address + _MOST_CELLS
+        ):
+            blocks.append([])
+        blocks[-1].append((name, register))
+    return blocks
+
+
+def _divided(block: _Block) -> list[_Block]:
+    """At the widest gap, whose addresses are the likeliest to be refused, or else in the middle."""
+
+    def merit(place: int) -> tuple[int, int]:
+        gap = block[place][1].address - _end(block[place - 1][1])
+        return max(gap, 0), -abs(2 * place - len(block))
+
+    place = max(range(1, len(block)), key=merit)
+    return [block[:place], block[place:]]
+
+
+def _is_bit(register: Register) -> bool:
+    return register.table in ("coil", "discrete")
+
+
+def _end(register: Register) -> int:
+    return register.address + (1 if _is_bit(register) else register.words)
+
+
+def _value(register: Register, cells: Sequence[int]) -> float:
+    if _is_bit(register):
+        raw = number(cells[0])
+    else:
+        data_type = AsyncModbusTcpClient.DATATYPE[register.data_type.upper()]
+        words, convert = list(cells[: register.words]), AsyncModbusTcpClient.convert_from_registers
+        raw = number(convert(words, data_type, register.word_order))
+    return number(raw * register.scale + register.offset)

@@ -21,13 +21,16 @@ class Session:
         self._socket: Any = client.socket()
         self._waiting: list[MQTTMessage] = []
         self._held_bytes = 0
-        self._subscribed = False
+        self.is_resumed = False
+        """Whether the broker knew us, and so may have queued messages."""
+        self._subscribed = self._has_answered = False
         self._failure = ""
         self._news = asyncio.Event()
         if self._socket is None:
             raise ConnectionError("the connection broke")
         client.on_connect = self._on_connect
         client.on_subscribe = self._on_subscribe
+        client.on_unsubscribe = self._on_unsubscribe
         client.on_message = self._on_message
         client.on_disconnect = lambda *_: self._fail("the connection broke")
         client.on_socket_close = lambda *_: self._stop_watching()
@@ -47,6 +50,21 @@ class Session:
         """All the messages that wait, once there is one."""
         while not self._waiting:
             await self._next_news()
+        return self._take_waiting()
+
+    async def receive_sent(self) -> list[MQTTMessage]:
+        """All that the broker has to send just now, which may be nothing.
+
+        MQTT does not mark the end of a queue. But a broker works in order, so its answer to a
+        request that changes nothing comes after the messages that it had ready.
+        """
+        self._has_answered = False
+        self._client.unsubscribe("offbeat/never-subscribed")
+        while not self._has_answered:
+            await self._next_news()
+        return self._take_waiting()
+
+    def _take_waiting(self) -> list[MQTTMessage]:
         messages, self._waiting, self._held_bytes = self._waiting, [], 0
         return messages
 
@@ -100,7 +118,8 @@ class Session:
         self._loop.remove_reader(self._socket)
         self._stop_writing()
 
-    def _on_connect(self, _client: Any, _data: Any, _flags: Any, outcome: Any, _: Any) -> None:
+    def _on_connect(self, _client: Any, _data: Any, flags: Any, outcome: Any, _: Any) -> None:
+        self.is_resumed = flags.session_present
         if outcome.is_failure:
             self._fail(f"the broker answered '{outcome}'")
         self._news.set()
@@ -110,6 +129,10 @@ class Session:
             self._fail("the broker refused the subscription. Check its access list")
         else:
             self._subscribed = True
+        self._news.set()
+
+    def _on_unsubscribe(self, *_: Any) -> None:
+        self._has_answered = True
         self._news.set()
 
     def _on_message(self, _client: Any, _data: Any, message: MQTTMessage) -> None:

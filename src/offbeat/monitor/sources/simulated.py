@@ -6,7 +6,8 @@ import zlib
 
 from offbeat.errors import OffbeatError
 from offbeat.monitor.config.sources import SimulatedSource
-from offbeat.monitor.intake import Inlet, Intake
+from offbeat.monitor.intake import Intake
+from offbeat.monitor.live_source import LiveSource
 from offbeat.monitor.samples import Batch, Sample
 from offbeat.monitor.sources.feed import Poller
 from offbeat.monitor.store.append import source_row
@@ -43,21 +44,21 @@ def _simulate(source: SimulatedSource, row: int) -> tuple[float, ...]:
 
 
 class SimulatedFeed(Poller):
-    def __init__(self, inlet: Inlet, intake: Intake) -> None:
-        super().__init__(inlet, intake)
-        assert isinstance(inlet.source, SimulatedSource)
-        self.source = inlet.source
+    def __init__(self, live: LiveSource, intake: Intake) -> None:
+        super().__init__(live, intake)
+        assert isinstance(live.config, SimulatedSource)
+        self.source = live.config
         own = _PUMP_CHANNELS if self.source.signal == "pump" else ("value",)
-        self.channels = inlet.channels or own
+        self.channels = live.channels or own
         if len(self.channels) != len(own):
             raise OffbeatError(f"This `signal` has {len(own)} channels, not {len(self.channels)}.")
 
     async def poll(self, tick: int) -> None:
-        stored = await self.intake.store.read(lambda db: source_row(db, self.inlet.name))
+        stored = await self.intake.store.read(lambda db: source_row(db, self.live.name))
         assert stored is not None
         if stored["rows"] == 0:
             start = tick - (_HISTORY + _HEAD_START) * self.step
-            await self.deliver(self._rows(0, _HISTORY, start), is_history=True)
+            await self.deliver(self._rows(0, _HISTORY, start)._replace(is_history=True))
             await self.deliver(self._rows(_HISTORY, _HEAD_START + 1, start + _HISTORY * self.step))
             return
         missed = min(max((tick - stored["newest"]) // self.step, 1), _HISTORY)

@@ -4,6 +4,7 @@ import json
 import math
 import sqlite3
 import struct
+from collections.abc import Callable
 from typing import NamedTuple
 
 from offbeat.errors import OffbeatError
@@ -25,15 +26,24 @@ class Receipt(NamedTuple):
     repeated: int
 
 
-def append(
-    db: sqlite3.Connection,
-    source: sqlite3.Row,
-    batch: Batch,
-    arrived: int,
-    interval: float | None = None,
-) -> Receipt:
+class Arrival(NamedTuple):
+    """The circumstances in which a batch came."""
+
+    time: int
+    interval: float | None = None
+    is_muted: Callable[[int], bool] | None = None
+    """Given a sample's time."""
+    excused_at: int = 0
+    """The last time at which the source's silence was not its own doing."""
+    allowed_gap: float = 0.0
+    """The seconds between samples that the configuration accepts."""
+
+
+def append(db: sqlite3.Connection, source: sqlite3.Row, batch: Batch, arrival: Arrival) -> Receipt:
     """Store `batch` under `source`, its current row. A refusal comes before any change."""
     pack = struct.Struct(f"<{len(batch.channels)}d").pack
+    arrived, interval, is_muted, excused_at, allowed_gap = arrival
+    is_excused = source["silence"] is not None or excused_at > (source["heard"] or 0)
     newest, rows = source["newest"], source["rows"]
     in_order, behind, is_usable = [], [], False
     samples = batch.samples
@@ -46,18 +56,23 @@ def append(
     for given, values in samples:
         time = max(arrived, newest + 1) if given is None else given
         if time <= newest:
-            behind.append((source["id"], time, True, None, arrived, pack(*values)))
+            behind.append((source["id"], time, True, None, arrived, pack(*values), False, False))
             continue
         if time > max(arrived, newest) + (_FURTHEST_LEAP if newest >= 0 else _FURTHEST_START):
             # Taking it would make every true sample late until that day.
             raise OffbeatError(f"{iso(time)} is too far in the future. Check the clock.")
-        in_order.append((source["id"], time, given is not None, rows, arrived, pack(*values)))
+        is_timed = given is not None and batch.has_own_times
+        muted = is_muted is not None and is_muted(time)
+        excused = (is_excused and not is_usable) or time - newest <= allowed_gap * SECOND
+        in_order.append(
+            (source["id"], time, is_timed, rows, arrived, pack(*values), muted, excused)
+        )
         is_usable = is_usable or not all(map(math.isnan, values))
         newest, rows = time, rows + 1
 
     insert = (
-        "INSERT OR IGNORE INTO samples (source, time, timed, row, arrived, observed) "
-        "VALUES (?,?,?,?,?,?)"
+        "INSERT OR IGNORE INTO samples "
+        "(source, time, timed, row, arrived, observed, muted, excused) VALUES (?,?,?,?,?,?,?,?)"
     )
     db.executemany(insert, in_order)
     late = db.executemany(insert, behind).rowcount if behind else 0
@@ -74,6 +89,8 @@ def append(
         "heard = ?, pause = ? WHERE id = ?",
         (receipt.accepted, receipt.repeated, rows, newest, heard, pause, source["id"]),
     )
+    if batch.is_history:
+        db.execute("UPDATE sources SET backfill = rows WHERE id = ?", (source["id"],))
     if source["channels"] == "[]":
         channels = json.dumps(batch.channels)
         db.execute("UPDATE sources SET channels = ? WHERE id = ?", (channels, source["id"]))

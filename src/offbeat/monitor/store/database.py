@@ -1,4 +1,4 @@
-"""The database file: its schema, its version and the lock on its folder."""
+"""The database file: its connections, its migration and the lock on its folder."""
 
 import os
 import sqlite3
@@ -10,98 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from offbeat.errors import OffbeatError
+from offbeat.monitor.store.schema import MIGRATIONS, VERSION
 
 _FILE_NAME = "monitor.db"
 _APPLICATION = int.from_bytes(b"OFBT")
-
-MIGRATIONS = (
-    """
-    CREATE TABLE meta (key TEXT PRIMARY KEY, value);
-    INSERT INTO meta VALUES ('identity', lower(hex(randomblob(8))));
-
-    CREATE TABLE sources (
-        id INTEGER PRIMARY KEY,
-        name TEXT NOT NULL UNIQUE,
-        active INTEGER NOT NULL DEFAULT 1,    -- 0 once it has left the configuration
-        channels TEXT NOT NULL DEFAULT '[]',
-        -- Kept by the intake.
-        samples INTEGER NOT NULL DEFAULT 0,   -- all that were ever stored
-        rows INTEGER NOT NULL DEFAULT 0,      -- those of them that came in time order
-        repeated INTEGER NOT NULL DEFAULT 0,
-        newest INTEGER NOT NULL DEFAULT -1,
-        heard INTEGER,                        -- when a usable sample last arrived
-        pause REAL NOT NULL DEFAULT 0,        -- the longest recent wait for one, in seconds
-        backfill INTEGER NOT NULL DEFAULT 0,  -- rows of history that the device itself gave
-        -- Kept by the scorer.
-        scored INTEGER NOT NULL DEFAULT 0,
-        scored_to INTEGER NOT NULL DEFAULT -1,
-        level REAL,                           -- the latest score over its threshold
-        method TEXT,                          -- NULL while it has no model
-        cluster INTEGER
-    );
-
-    -- Apart from `sources`, whose pages are rewritten with every sample.
-    CREATE TABLE setups (
-        source INTEGER PRIMARY KEY REFERENCES sources,
-        setup TEXT NOT NULL,
-        notes TEXT NOT NULL DEFAULT '[]',
-        grouping TEXT
-    );
-
-    CREATE TABLE checkpoints (
-        source INTEGER PRIMARY KEY REFERENCES sources,
-        saved INTEGER NOT NULL,
-        origin INTEGER NOT NULL,              -- the row with which the stream began
-        scored INTEGER NOT NULL,
-        scored_to INTEGER NOT NULL,
-        uses_times INTEGER NOT NULL,          -- 0 if the samples' step is not the model's
-        stream BLOB NOT NULL
-    );
-
-    CREATE TABLE samples (
-        id INTEGER PRIMARY KEY,
-        source INTEGER NOT NULL REFERENCES sources,
-        time INTEGER NOT NULL,
-        timed INTEGER NOT NULL,               -- 0 if `time` is only the time of arrival
-        row INTEGER,                          -- NULL for a late sample, which is not scored
-        arrived INTEGER NOT NULL,
-        observed BLOB NOT NULL,               -- a little-endian float64 for each channel
-        expected BLOB,
-        score REAL,
-        threshold REAL,
-        delay INTEGER,                        -- from arrival to score
-        UNIQUE (source, time)
-    );
-
-    CREATE TABLE events (
-        id INTEGER PRIMARY KEY AUTOINCREMENT,
-        source INTEGER NOT NULL REFERENCES sources,
-        type TEXT NOT NULL,
-        first INTEGER NOT NULL,
-        opened INTEGER NOT NULL,
-        closed INTEGER,
-        acknowledged INTEGER,
-        details TEXT NOT NULL
-    );
-    CREATE INDEX events_by_source ON events (source, type, first);
-    CREATE INDEX open_events ON events (source) WHERE closed IS NULL;
-    CREATE INDEX unseen_events ON events (source) WHERE acknowledged IS NULL;
-
-    CREATE TABLE outbox (
-        id INTEGER PRIMARY KEY AUTOINCREMENT,
-        created INTEGER NOT NULL,
-        alert TEXT NOT NULL
-    );
-
-    CREATE TABLE deliveries (
-        channel TEXT PRIMARY KEY,
-        sent INTEGER NOT NULL,                -- the last alert that the channel took
-        storm_to INTEGER NOT NULL DEFAULT 0   -- the end of a storm, so that a retry is the same
-    );
-    """,
-)
-"""Script n takes the schema from version n to n + 1. A released script never changes."""
-VERSION = len(MIGRATIONS)
 
 
 class StoreError(OffbeatError):
@@ -188,7 +100,7 @@ def get_meta(db: sqlite3.Connection, key: str) -> Any:
     return row and row[0]
 
 
-def set_meta(db: sqlite3.Connection, key: str, value: str | bytes) -> None:
+def set_meta(db: sqlite3.Connection, key: str, value: str | bytes | int) -> None:
     db.execute("INSERT OR REPLACE INTO meta VALUES (?, ?)", (key, value))
 
 

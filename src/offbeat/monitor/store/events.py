@@ -5,10 +5,18 @@ import math
 import sqlite3
 from typing import Any, Literal
 
-from offbeat.monitor.times import iso, now
+from offbeat.monitor.times import SECOND, iso, local, now, read_time
 
-_EventType = Literal["anomaly", "silence", "group"]
-_SELECT = "SELECT events.*, name FROM events JOIN sources ON sources.id = source"
+_EventType = Literal["anomaly", "silence", "group", "series"]
+_NOTICES = ("group", "series")
+ALREADY_TOLD = "silence"
+"""Suppresses the stream's own event for a gap that needs none, and keeps it out of every list."""
+_SELECT = (
+    "SELECT events.*, name, json_extract(setup, '$.timezone') AS timezone FROM events "
+    "CROSS JOIN sources ON sources.id = events.source JOIN setups USING (source)"
+)
+_LISTED = f"suppressed IS NOT '{ALREADY_TOLD}'"
+_OF_SOURCE = "events.source = (SELECT id FROM sources WHERE name = :source)"
 _BLANK: dict[str, Any] = {
     "score": None,
     "channels": [],
@@ -17,17 +25,51 @@ _BLANK: dict[str, Any] = {
 }
 
 
+def add_event(
+    db: sqlite3.Connection, source: int, kind: _EventType, details: dict[str, Any]
+) -> int:
+    """Store an event without an alert. `details` has the fields of `Event.to_dict`."""
+    moment = now()
+    started = read_time(details["start"]) if details.get("start") else moment
+    closed = moment if kind in _NOTICES else None
+    added = db.execute(
+        "INSERT INTO events (source, type, first, started, opened, closed, details) "
+        "VALUES (?,?,?,?,?,?,?)",
+        (source, kind, details["first"], started, moment, closed, _dump(details)),
+    )
+    return added.lastrowid or 0
+
+
 def open_event(
     db: sqlite3.Connection, source: int, kind: _EventType, details: dict[str, Any]
 ) -> None:
-    """`details` has the fields of `Event.to_dict`. A change of group is over as it opens."""
-    moment = now()
-    is_notice = kind == "group"
-    added = db.execute(
-        "INSERT INTO events (source, type, first, opened, closed, details) VALUES (?,?,?,?,?,?)",
-        (source, kind, details["first"], moment, moment if is_notice else None, _dump(details)),
+    """Store an event and its alert. A notice is over as it opens."""
+    announce(db, add_event(db, source, kind, details), "info" if kind in _NOTICES else "warning")
+
+
+def announce(db: sqlite3.Connection, event: int, severity: str) -> None:
+    """Send the event's first alert. The severity is fixed now, so its end goes the same way."""
+    [(kind,)] = db.execute(
+        "UPDATE events SET suppressed = NULL, resembles = NULL, acknowledged = NULL, "
+        "severity = coalesce((SELECT json_extract(setup, '$.severity') FROM setups "
+        "WHERE setups.source = events.source AND events.type IN ('anomaly', 'silence')), ?) "
+        "WHERE id = ? RETURNING type",
+        (severity, event),
     )
-    _alert(db, added.lastrowid or 0, "notice" if is_notice else "opened")
+    _alert(db, event, "notice" if kind in _NOTICES else "opened")
+
+
+def suppress(db: sqlite3.Connection, event: int, reason: str, resembles: int | None = None) -> None:
+    """Keep an event that has sent no alert from sending any, and from asking for attention."""
+    db.execute(
+        "UPDATE events SET suppressed = ?, resembles = ?, acknowledged = coalesce(acknowledged, ?) "
+        "WHERE id = ?",
+        (reason, resembles, now(), event),
+    )
+
+
+def is_suppressed(db: sqlite3.Connection, event: int) -> bool:
+    return bool(db.execute("SELECT suppressed FROM events WHERE id = ?", (event,)).fetchone()[0])
 
 
 def revise_event(db: sqlite3.Connection, event: int, changes: dict[str, Any]) -> None:
@@ -38,27 +80,29 @@ def revise_event(db: sqlite3.Connection, event: int, changes: dict[str, Any]) ->
 
 def close_event(db: sqlite3.Connection, event: int, changes: dict[str, Any]) -> None:
     revise_event(db, event, changes)
-    db.execute("UPDATE events SET closed = ? WHERE id = ?", (now(), event))
-    _alert(db, event, "closed")
+    closing = "UPDATE events SET closed = ? WHERE id = ? RETURNING suppressed"
+    [(suppressed,)] = db.execute(closing, (now(), event))
+    if not suppressed:
+        _alert(db, event, "closed")
 
 
-def still_open(db: sqlite3.Connection, source: int, kind: _EventType) -> dict[int, int]:
-    """The ids of a source's open events, by their first rows."""
+def still_open(db: sqlite3.Connection, source: int, kind: _EventType) -> dict[int, tuple[int, str]]:
+    """The first row and the kind of each of a source's open events, by its id."""
     query = (
-        "SELECT first, id FROM events INDEXED BY open_events "
+        "SELECT id, first, json_extract(details, '$.kind') FROM events INDEXED BY open_events "
         "WHERE source = ? AND type = ? AND closed IS NULL"
     )
-    return dict(db.execute(query, (source, kind)).fetchall())
+    return {row[0]: (row[1], row[2]) for row in db.execute(query, (source, kind))}
 
 
 def acknowledge(db: sqlite3.Connection, event: int) -> dict[str, Any] | None:
     db.execute(
         "UPDATE events SET acknowledged = ? WHERE id = ? AND acknowledged IS NULL", (now(), event)
     )
-    return _find_event(db, event)
+    return find_event(db, event)
 
 
-def _find_event(db: sqlite3.Connection, event: int) -> dict[str, Any] | None:
+def find_event(db: sqlite3.Connection, event: int) -> dict[str, Any] | None:
     row = db.execute(f"{_SELECT} WHERE events.id = ?", (event,)).fetchone()
     return None if row is None else _describe(row)
 
@@ -68,11 +112,30 @@ def list_events(
 ) -> list[dict[str, Any]]:
     """Oldest first: the newest `limit` events, or the first `limit` whose id is above `after`."""
     rows = db.execute(
-        f"{_SELECT} WHERE events.id > :after {'' if source is None else 'AND name = :source'} "
+        f"{_SELECT} WHERE events.id > :after AND {_LISTED} AND {_OF_SOURCE if source else 1} "
         f"ORDER BY events.id {'DESC' if after is None else 'ASC'} LIMIT :limit",
         {"after": after or 0, "source": source, "limit": limit},
     )
     return sorted(map(_describe, rows), key=lambda event: event["id"])
+
+
+def latest_revisions(
+    db: sqlite3.Connection, source: str | None, before: int, limit: int, only_verdicts: bool = False
+) -> dict[int, int]:
+    """The revision of each event that began before the time `before`, by id and latest first."""
+    rows = db.execute(
+        f"SELECT id, revision FROM events WHERE started < :before AND {_LISTED} "
+        f"AND {_OF_SOURCE if source else 1} AND {'pattern IS NOT NULL' if only_verdicts else 1} "
+        "ORDER BY started DESC, id DESC LIMIT :limit",
+        {"source": source, "before": before, "limit": limit},
+    )
+    return dict(rows.fetchall())
+
+
+def open_alerts(db: sqlite3.Connection) -> list[dict[str, Any]]:
+    """An alert for each open event that has had one, as the event stands now."""
+    ids = "SELECT id FROM events INDEXED BY open_events WHERE closed IS NULL AND suppressed IS NULL"
+    return [_as_alert(row, "opened") for row in db.execute(f"{_SELECT} WHERE events.id IN ({ids})")]
 
 
 def _describe(row: sqlite3.Row) -> dict[str, Any]:
@@ -82,16 +145,32 @@ def _describe(row: sqlite3.Row) -> dict[str, Any]:
         "type": row["type"],
         "open": row["closed"] is None,
         "acknowledged": row["acknowledged"] is not None,
+        "severity": row["severity"],
+        "suppressed": row["suppressed"],
+        "fault": None if row["fault"] is None else bool(row["fault"]),
+        "timezone": row["timezone"],
         **_BLANK,
         **json.loads(row["details"]),
     }
 
 
+def _as_alert(row: sqlite3.Row, change: str) -> dict[str, Any]:
+    event, moment = _describe(row), now()
+    end = read_time(event["end"]) if event.get("end") else moment
+    return {
+        "alert": change,
+        "key": f"{row['id']}-{change}",
+        "time": iso(moment),
+        **event,
+        "opened": iso(row["opened"]),
+        "local_start": local(row["started"], row["timezone"]).isoformat(),
+        "duration": max(end - row["started"], 0) / SECOND,
+    }
+
+
 def _alert(db: sqlite3.Connection, event: int, change: str) -> None:
-    moment = now()
-    alert = {"alert": change, "key": f"{event}-{change}", "time": iso(moment)}
-    alert |= _find_event(db, event) or {}
-    db.execute("INSERT INTO outbox (created, alert) VALUES (?, ?)", (moment, json.dumps(alert)))
+    alert = _as_alert(db.execute(f"{_SELECT} WHERE events.id = ?", (event,)).fetchone(), change)
+    db.execute("INSERT INTO outbox (created, alert) VALUES (?, ?)", (now(), json.dumps(alert)))
 
 
 def _dump(details: dict[str, Any]) -> str:

@@ -3,28 +3,54 @@
 import json
 import sqlite3
 import struct
-from typing import Any
+from collections.abc import Container
+from typing import Any, NamedTuple
 
 from offbeat.monitor.times import iso
 
 STATUSES = ("anomaly", "silent", "error", "learning", "waiting", "ok")
 """The worst comes first."""
 _SOURCES = """
-    SELECT sources.*, notes,
+    SELECT name, samples, method, {columns}
         (SELECT group_concat(type) FROM events INDEXED BY open_events
-         WHERE source = sources.id AND closed IS NULL) AS open,
+         WHERE source = sources.id AND closed IS NULL AND suppressed IS NULL) AS open,
         (SELECT count(*) FROM events INDEXED BY unseen_events
          WHERE source = sources.id AND acknowledged IS NULL) AS unseen
-    FROM sources JOIN setups ON setups.source = sources.id WHERE active
+    FROM sources {tables} WHERE active {condition}
 """
 
 
-def list_sources(db: sqlite3.Connection, problems: dict[str, str]) -> list[dict[str, Any]]:
-    """Worst first. `problems` holds what is wrong with fetching, by name."""
-    sources = [
+class SourceRank(NamedTuple):
+    """Sorts the worst first."""
+
+    rank: int
+    """The place of its status in STATUSES."""
+    is_acknowledged: bool
+    name: str
+    unacknowledged: int
+
+
+def ranked_sources(db: sqlite3.Connection, problems: Container[str]) -> list[SourceRank]:
+    """The least that ranks every source. `problems` names those that cannot be fetched."""
+    rows = db.execute(_SOURCES.format(columns="", tables="", condition=""))
+    return sorted(_rank(row, problems) for row in rows)
+
+
+def list_sources(
+    db: sqlite3.Connection, problems: dict[str, str], names: list[str] | None = None
+) -> list[dict[str, Any]]:
+    """All sources or the named ones, worst first. `problems` has what is wrong, by name."""
+    query = _SOURCES.format(
+        columns="rows, scored, newest, cluster, channels, level, repeated, notes, "
+        "(SELECT observed FROM samples WHERE source = sources.id AND time = newest) AS observed,",
+        tables="JOIN setups ON setups.source = sources.id",
+        condition="" if names is None else "AND name IN (SELECT value FROM json_each(?))",
+    )
+    rows = db.execute(query, () if names is None else (json.dumps(names),))
+    return [
         {
             "name": row["name"],
-            "status": _status(row, row["name"] in problems),
+            "status": STATUSES[ranked.rank],
             "samples": row["samples"],
             "cluster": row["cluster"],
             "method": row["method"],
@@ -35,27 +61,37 @@ def list_sources(db: sqlite3.Connection, problems: dict[str, str]) -> list[dict[
             "late": row["samples"] - row["rows"],
             "repeated": row["repeated"],
             "latest": iso(row["newest"]) if row["newest"] >= 0 else None,
+            "values": unpack(row["observed"]),
             "problem": problems.get(row["name"]),
             "notes": json.loads(row["notes"]),
         }
-        for row in db.execute(_SOURCES)
+        for ranked, row in sorted((_rank(row, problems), row) for row in rows)
     ]
-    return sorted(
-        sources, key=lambda s: (STATUSES.index(s["status"]), not s["unacknowledged"], s["name"])
-    )
+
+
+def _rank(row: sqlite3.Row, problems: Container[str]) -> SourceRank:
+    name, unseen = row["name"], row["unseen"]
+    return SourceRank(STATUSES.index(_status(row, name in problems)), not unseen, name, unseen)
 
 
 def _status(row: sqlite3.Row, has_problem: bool) -> str:
-    open_types = row["open"] or ""
-    if "silence" in open_types:
-        return "silent"
-    if open_types:
-        return "anomaly"
+    if open_types := row["open"]:
+        return "silent" if "silence" in open_types else "anomaly"
     if has_problem:
         return "error"
     if row["method"] is None and row["samples"]:
         return "learning"
     return "ok" if row["samples"] else "waiting"
+
+
+def trend(db: sqlite3.Connection, name: str, after: int, count: int) -> list[list[Any]]:
+    """The time and first channel of the last `count` samples after the time `after`."""
+    rows = db.execute(
+        "SELECT time, substr(observed, 1, 8) FROM samples WHERE time > ? "
+        "AND source = (SELECT id FROM sources WHERE name = ?) ORDER BY time DESC LIMIT ?",
+        (after, name, count),
+    )
+    return [[time, *(unpack(first) or [])] for time, first in rows][::-1]
 
 
 def recent_samples(
@@ -81,16 +117,21 @@ def time_after(db: sqlite3.Connection, source: int, time: int, count: int) -> in
 
 
 def describe_sample(row: sqlite3.Row) -> dict[str, Any]:
-    def unpack(blob: bytes) -> list[float | None]:
-        return [
-            value if value - value == 0 else None for (value,) in struct.iter_unpack("<d", blob)
-        ]
-
+    band, width = unpack(row["band"]), len(row["observed"]) // 8
     return {
         "time": iso(row["time"]),
         "row": row["row"],
         "values": unpack(row["observed"]),
-        "expected": row["expected"] and unpack(row["expected"]),
+        "expected": unpack(row["expected"]),
+        "lower": band and band[:width],
+        "upper": band and band[width:],
         "score": row["score"],
         "threshold": row["threshold"],
+        "muted": bool(row["muted"]),
     }
+
+
+def unpack(blob: bytes | None) -> list[float | None] | None:
+    if blob is None:
+        return None
+    return [value if value - value == 0 else None for (value,) in struct.iter_unpack("<d", blob)]

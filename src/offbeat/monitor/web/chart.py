@@ -16,9 +16,8 @@ from offbeat.series import Floats, TimeSeries
 def source_chart(
     channels: tuple[str, ...], rows: list[sqlite3.Row], events: list[dict[str, Any]], zone: str
 ) -> dict[str, Any]:
-    blank = np.full(len(channels), np.nan, "<f8").tobytes()
-
-    def table(column: str) -> Floats:
+    def table(column: str, width: int = len(channels)) -> Floats:
+        blank = np.full(width, np.nan, "<f8").tobytes()
         joined = bytearray().join(row[column] or blank for row in rows)
         return np.frombuffer(joined, "<f8").reshape(len(rows), -1)
 
@@ -29,9 +28,9 @@ def source_chart(
     anomalies = [_as_event(event, zone) for event in events if event["type"] == "anomaly"]
     shown = [e for e in anomalies if e.start <= times[-1] and (e.end is None or e.end >= times[0])]
     series = TimeSeries(table("observed"), times, channels)
-    return live_chart(
-        Timeline(series, column("score"), column("threshold"), table("expected"), shown)
-    )
+    lower, upper = np.hsplit(table("band", 2 * len(channels)), 2)
+    scores = column("score"), column("threshold")
+    return live_chart(Timeline(series, *scores, table("expected"), shown, lower, upper))
 
 
 def _as_event(stored: dict[str, Any], zone: str) -> Event:

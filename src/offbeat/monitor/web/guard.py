@@ -4,6 +4,7 @@ import asyncio
 import base64
 import binascii
 import hmac
+from collections.abc import Callable
 from urllib.parse import urlsplit
 
 from starlette.exceptions import HTTPException
@@ -28,24 +29,32 @@ _HEADERS = [
     (b"x-content-type-options", b"nosniff"),
 ]
 _BUSY = "The monitor has too many requests in hand. Send this one again shortly."
+_REMOTE_WRITE = "/api/v1/write"
+_COMPRESSION = {"/api/v2/write": "gzip", "/write": "gzip", _REMOTE_WRITE: "snappy"}
+"""What the routes for agents unpack."""
 
 
-def refusal(status: int, message: str) -> Response:
+def refusal(scope: Scope, status: int, message: str) -> Response:
+    if status == 429 and scope["path"] == _REMOTE_WRITE:
+        status = 503  # Prometheus drops a batch after a 429, unless it is told otherwise.
     headers = {
         401: {"WWW-Authenticate": 'Basic realm="Offbeat", charset="UTF-8"'},
         408: {"Connection": "close"},
         429: {"Retry-After": "1"},
+        503: {"Retry-After": "1"},
         507: {"Retry-After": "10"},
     }
     text = message.encode(errors="backslashreplace").decode()
-    return JSONResponse({"error": text}, status, headers.get(status))
+    # Influx clients show `message`.
+    keys = ("error", "message") if scope["path"] in _COMPRESSION else ("error",)
+    return JSONResponse(dict.fromkeys(keys, text), status, headers.get(status))
 
 
 class Guard:
     """Checks each request before the routes see it, and hands on its body as scope["body"]."""
 
-    def __init__(self, app: ASGIApp, token: str | None) -> None:
-        self.app, self.token = app, token
+    def __init__(self, app: ASGIApp, current_token: Callable[[], str | None]) -> None:
+        self.app, self.current_token = app, current_token
         self._requests = self._held_bytes = 0
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -61,7 +70,8 @@ class Guard:
                 self._check(Request(scope))
                 await self._read(body, receive)
             except HTTPException as error:
-                await refusal(error.status_code, error.detail)(scope, receive, send_with_headers)
+                response = refusal(scope, error.status_code, error.detail)
+                await response(scope, receive, send_with_headers)
             else:
                 await self.app(scope, receive, send_with_headers)
         finally:
@@ -70,9 +80,9 @@ class Guard:
 
     def _check(self, request: Request) -> None:
         headers, path = dict(request.headers), request.scope["path"]
-        host = headers.get("host", "localhost")
+        host, token = headers.get("host", "localhost"), self.current_token()
         # A hostile name can be made to point at loopback, and is then "the same origin".
-        if not self.token and not is_loopback(_host_name(host)):
+        if not token and not is_loopback(_host_name(host)):
             raise HTTPException(403, "Without a token, the monitor answers only as localhost.")
         origin = headers.get("origin")
         is_foreign = headers.get("sec-fetch-site", "none") not in ("same-origin", "none") or (
@@ -81,14 +91,17 @@ class Guard:
         follows_link = request.method == "GET" and headers.get("sec-fetch-dest") == "document"
         if is_foreign and not (follows_link and path == "/"):
             raise HTTPException(403, "Pages from another origin may not use the monitor.")
-        if self.token and path != "/healthz":
+        if token and path != "/healthz":
             given = _credential(headers.get("authorization", ""))
-            if not hmac.compare_digest(given, self.token.encode()):
+            if path == "/write" and not given:  # As clients of InfluxDB 1 send a password.
+                given = request.query_params.get("p", "").encode()
+            if not hmac.compare_digest(given, token.encode()):
                 raise HTTPException(401, "Send the token: Authorization: Bearer TOKEN.")
         if self._requests > _MAX_REQUESTS:
             raise HTTPException(429, _BUSY)
-        if headers.get("content-encoding", "identity") != "identity":
-            raise HTTPException(415, "Send the body without compression.")
+        known = _COMPRESSION.get(path)
+        if headers.get("content-encoding", "identity") not in ("identity", known):
+            raise HTTPException(415, f"Send the body with {known or 'no'} compression.")
         _check_size(int(headers.get("content-length", 0)))
 
     async def _read(self, body: bytearray, receive: Receive) -> None:
@@ -126,7 +139,7 @@ def _credential(authorization: str) -> bytes:
     scheme, _, value = authorization.partition(" ")
     credential = value.strip().encode("latin-1")
     if scheme.lower() != "basic":
-        return credential if scheme.lower() == "bearer" else b""
+        return credential if scheme.lower() in ("bearer", "token") else b""
     try:
         return base64.b64decode(credential).partition(b":")[2]
     except binascii.Error:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from offbeat.detectors.registry import entries
 from offbeat.errors import OffbeatError, import_extra
 from offbeat.io.names import default_names
-from offbeat.monitor.config.sources import Setup
+from offbeat.monitor.config.setup import Setup
 
 if TYPE_CHECKING:
     from offbeat.api.model import Model

@@ -6,14 +6,14 @@ BLOCK = 500
 """Sources are dealt out in blocks, so that a small monitor needs only one process."""
 
 
-class Share(NamedTuple):
+class Shard(NamedTuple):
     number: int = 0
     processes: int = 1
 
     def condition(self) -> str:
         """SQL that is true for this process's rows of `sources`."""
-        return f"active AND {share_of_source(self.processes)} = {self.number:d}"
+        return f"active AND {shard_of_source(self.processes)} = {self.number:d}"
 
 
-def share_of_source(processes: int) -> str:
+def shard_of_source(processes: int) -> str:
     return f"(id - 1) / {BLOCK} % {processes:d}"
