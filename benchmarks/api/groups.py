@@ -4,6 +4,7 @@ Both get the same table. Prophet flags the rows outside its 99% interval, which 
 """
 
 import logging
+import os
 import time
 
 import numpy as np
@@ -14,7 +15,7 @@ import offbeat
 from offbeat.kernel import thread_count
 
 ROWS = 500
-GROUPS = (1000, 3000, 10_000)
+GROUPS = (2000, 10_000)
 SAMPLE = 50
 
 
@@ -44,19 +45,24 @@ def with_offbeat(table):
     return offbeat.detect(table, by="shop").annotate().anomaly.to_numpy()
 
 
+def clocks():
+    return np.array([time.perf_counter(), sum(os.times()[:4])])
+
+
 def measure(name, flag, groups):
-    """Seconds on the clock for each group."""
+    """Seconds for each group: on the clock, and of all processes on a processor."""
     table, planted = shops(groups)
-    began = time.perf_counter()
+    began = clocks()
     flags = flag(table)
-    seconds = time.perf_counter() - began
+    seconds = (clocks() - began) / groups
     print(
-        f"{name}, {groups:,} groups: {seconds:.1f} s, {1000 * seconds / groups:.1f} ms a group. "
+        f"{name}, {groups:,} groups: {1000 * seconds[0]:.1f} ms a group on the clock, and "
+        f"{1000 * seconds[1]:.1f} ms of processor time. "
         f"It found {flags[planted].mean():.1%} of the spikes, and flagged "
         f"{flags[~planted].mean():.3%} of the other rows.",
         flush=True,
     )
-    return seconds / groups
+    return seconds
 
 
 def main():
@@ -66,7 +72,8 @@ def main():
     peer = measure("Prophet", with_prophet, SAMPLE)
     for groups in GROUPS:
         ours = measure(f"Offbeat on {thread_count()} cores", with_offbeat, groups)
-        print(f"That is {peer / ours:.1f} times as fast as the loop over Prophet.")
+        on_the_clock, per_core = peer / ours
+        print(f"That is {on_the_clock:.1f} times as fast as Prophet, and {per_core:.1f} per core.")
 
 
 if __name__ == "__main__":
