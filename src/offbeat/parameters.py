@@ -28,6 +28,8 @@ class Parameters(Stored, tag="parameters"):
     """Factor on the limit of all channels together, whose chance moves are seldom independent."""
     drift_margin: float = 1.1
     """Factor on the limit of a slow move, of which even a long file shows few."""
+    noise_margin: float = 1.4
+    """Factor on the limit of the noise, which comes in bursts in most real data."""
     sum_peaks_apart: int = 32
     """Rows within which the peaks of a cumulative sum count as one."""
     young_rows: float = 12.0
@@ -48,12 +50,24 @@ class Parameters(Stored, tag="parameters"):
     """Share of the learned noise below which the range never narrows."""
     recovery_evidence: float = 7.0
     """Log-likelihood for "back to normal" that ends a fault. One clear row gives it."""
-    patience: int = 256
+    patience: int = 160
     """Rows after which a fault in a stream is the new normal."""
     least_flatline: int = 8
     """Rows. Fewer equal values come by chance from a coarse sensor."""
     least_gap: int = 3
     """Steps that must be missed for an event. A row or two gets lost anywhere."""
+
+    # Size: a departure as it looks on a chart.
+    share_of_range: float = 0.7
+    """Share of a channel's range. A departure this large always counts in full."""
+    share_of_fault: float = 0.8
+    """Share of its largest recent fault. So does one this large, so that a fault can come again."""
+    fault_memory: float = 8000.0
+    """Rows in which the remembered sizes fade by half."""
+    record_margin: float = 1.7
+    """Factor. A departure this many times the third largest so far needs fewer sigmas."""
+    record_boost: float = 1.5
+    """Factor by which it needs fewer, at the most. A logarithm would otherwise hide a tall spike."""
 
     # Shapes.
     window_lengths: tuple[int, ...] = (16, 128, 512)

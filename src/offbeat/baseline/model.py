@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from offbeat.baseline import calendar, lookup, tracker
+from offbeat.baseline import calendar, lookup, outputs, tracker
 from offbeat.baseline.drivers import find_relations
 from offbeat.baseline.limits import separate_peaks, tail_limit
 from offbeat.baseline.robust import median, spread
@@ -40,8 +40,7 @@ class BaselineModel(Stored, tag="baseline.model"):
     """The zone whose summer time the rhythm follows, although the times do not show it."""
     summer: int = 0
     """1 if the seasons hold as they stand in that summer time, 0 if in winter."""
-    joint_centre: float = 0.0
-    joint_unit: float = np.inf
+    joint: tuple[float, float] = (0.0, np.inf)
     """The usual joint departure of all channels, and how far above it the limit lies."""
 
     def check(self) -> None:
@@ -90,7 +89,8 @@ class BaselineModel(Stored, tag="baseline.model"):
         records = [
             (s.channel, s.driver, s.scale.kind, first, end, s.origin, s.scale.origin, s.scale.unit,
              s.scale.least_noise, s.scale.never_negative, s.scale.restart,
-             0.0 if len(s.modes) else s.level, 0.0 if len(s.modes) else s.slope, *s.noise.range)
+             0.0 if len(s.modes) else s.level, 0.0 if len(s.modes) else s.slope, *s.noise.range,
+             self.parameters.share_of_range * s.scale.range)
             for s, first, end in zip(self.series, ends, ends[1:], strict=False)
         ]  # fmt: skip
         term_records = [
@@ -111,7 +111,6 @@ class BaselineModel(Stored, tag="baseline.model"):
             record["rests"] = (*series.repeats.rests, np.nan, np.nan)[:2]
             record["longest_repeat"] = series.repeats.longest
         records["limits"] /= sensitivity
-        records["drift"] /= sensitivity
         records["patience"] = patience
         return records
 
@@ -198,18 +197,18 @@ def _with_joint_limit(
             sigmas = np.zeros(rows)
             sigmas[parts.rows] = np.clip(parts.sigmas, -2, 2)
             tracker.smooth(sigmas, averages)
-            squares += averages[tracker.RATES.index(1 / lookup.JOINT_ROWS)] ** 2
+            squares += averages[tracker.RATES.index(1 / outputs.JOINT_ROWS)] ** 2
     sizes = np.sqrt(squares[squares > 0])
-    if len(sizes) < 4 * lookup.JOINT_ROWS:
+    if len(sizes) < 4 * outputs.JOINT_ROWS:
         return model
     centre = median(sizes)
     # Independent Gaussian channels give this spread.
-    unit = spread(sizes - centre, (4 * lookup.JOINT_ROWS - 2) ** -0.5)
-    peaks = separate_peaks((sizes[None] - centre) / unit, 2 * lookup.JOINT_ROWS)[0]
+    unit = spread(sizes - centre, (4 * outputs.JOINT_ROWS - 2) ** -0.5)
+    peaks = separate_peaks((sizes[None] - centre) / unit, 2 * outputs.JOINT_ROWS)[0]
     limit = model.parameters.joint_margin * tail_limit(
-        peaks, len(sizes), 2 * lookup.JOINT_ROWS, model.parameters
+        peaks, len(sizes), 2 * outputs.JOINT_ROWS, model.parameters
     )
-    return replace(model, joint_centre=centre, joint_unit=unit * limit)
+    return replace(model, joint=(centre, unit * limit))
 
 
 def _summer_time_zone(

@@ -12,7 +12,7 @@ MODE_REACH = 4.5
 """A row is in a mode if it lies within this many of its spreads."""
 NO_MODES = np.empty((0, 3))
 _BINS = 64
-_SHORTEST_STAY = 4
+_SHORTEST_STAY, _LONGEST_SWITCH = 4, 8
 
 
 def learn_modes(values: Floats, least: Floats) -> tuple[Floats, float]:
@@ -39,7 +39,7 @@ def learn_modes(values: Floats, least: Floats) -> tuple[Floats, float]:
         if lasting and visits >= (2 if inside.mean() >= 0.2 else 3):
             level = median(values[inside])
             noise = spread(values[inside] - level)
-            flat &= noise <= spread(np.diff(values)[inside[1:] & inside[:-1]])
+            flat &= noise <= 0.9 * spread(np.diff(values)[inside[1:] & inside[:-1]])
             modes.append((level, noise, median(least[inside])))
     if not 2 <= len(modes) <= MOST_MODES:
         return NO_MODES, 0.0
@@ -58,7 +58,8 @@ def learn_modes(values: Floats, least: Floats) -> tuple[Floats, float]:
     transit = 1 + 1.5 * float(ordered[int(0.8 * (len(ordered) - 1))])
     # The crests of a smooth cycle are crowded too, and so are the limits of a wandering value.
     passing = stays[(states < 0) & (stays <= transit)].sum() / len(values)
-    if between.mean() > 0.1 and not (flat and 0.75 * between.mean() < passing < 0.5):
+    ramps = flat and 0.75 * between.mean() < passing < 0.5
+    if not ramps and (between.mean() > 0.1 or transit > _LONGEST_SWITCH):
         return NO_MODES, 0.0
     starts, stays = run_lengths(nearest)
     for mode in range(len(table)):

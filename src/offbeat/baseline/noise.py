@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from offbeat.baseline import tracker
-from offbeat.baseline.limits import clear_gap, gaussian_limit, separate_peaks, tail_limit
+from offbeat.baseline.limits import clear_gap, separate_peaks, tail_limit
 from offbeat.baseline.robust import median, quantiles, running_median, sample, slow_level, spread
 from offbeat.baseline.tracker import HORIZONS, LIMITS, RATES
 from offbeat.parameters import Parameters
@@ -32,8 +32,8 @@ class Noise(Stored, tag="baseline.noise"):
     doubt: float
     """How well the level is known, in sigmas."""
     limits: Floats
-    drift: float = np.inf
-    """How far the recent mean may lie from the level before that is an event."""
+    wander: float = np.inf
+    """How far the recent mean usually lies from the level."""
     range: tuple[float, float] = (-_GAUSSIAN_RANGE, _GAUSSIAN_RANGE)
     """The normal range, in sigmas."""
 
@@ -45,7 +45,7 @@ class Noise(Stored, tag="baseline.noise"):
     def settings(self, parameters: Parameters) -> np.ndarray:
         """One record for `tracker.track`, with no modes and no limit on repeats."""
         record = np.zeros(1, tracker.SETTINGS)
-        for name in ("weights", "growth", "limits", "sigma", "usual_step", "doubt", "drift"):
+        for name in ("weights", "growth", "limits", "sigma", "usual_step", "doubt", "wander"):
             record[name] = getattr(self, name)
         for name in ("least_noise", "recovery_evidence", "patience"):
             record[name] = getattr(parameters, name)
@@ -79,7 +79,9 @@ def learn_forecast(departures: Floats, least: float) -> tuple[Noise, Ints, Float
             early = picks[picks < len(values) - ahead][:1024]
             wider = spread(values[early + ahead] - forecasts[early]) / max(sigma, least)
         else:
-            wider = growth[k - 1] * min(growth[k - 1] / growth[max(k - 2, 0)], 1.5)
+            # Beyond what the rows show, only a level that was still wandering goes on to.
+            rise = np.sqrt(growth[k - 1] / growth[max(k - 3, 0)])
+            wider = growth[k - 1] * (1.42 if rise > 1.15 else 1.0)
         growth[k] = max(wider, growth[k - 1])
     doubt = len(values) ** -0.5
     noise = Noise(weights, sigma, growth, 1.13, doubt, np.full(LIMITS, _NO_LIMIT))
@@ -121,6 +123,9 @@ def with_limits(
     `factors` multiply the noise at each row, and `series` is how many are watched together.
     """
     rows = len(departures)
+    wander = quantiles(np.abs(departures - slow_level(departures)), 0.9)[0] / 1.64
+    wander = max(wander, noise.sigma * median(factors) * noise.growth[9], median(least))
+    noise = replace(noise, wander=wander * (1 + 4 * parameters.young_rows / rows))
     inputs, out = np.zeros((7, 1, rows)), np.empty((6, 1, rows))
     inputs[tracker.VALUE], inputs[tracker.NOISE_FACTOR] = departures, factors
     inputs[tracker.LEAST_NOISE] = least
@@ -137,11 +142,8 @@ def with_limits(
     brief = (departures - running_median(departures, 2)) / out[tracker.WIDTH, 0]
     limits[:2] = min(limits[0], clear_gap(brief, rows)), min(limits[1], clear_gap(-brief, rows))
     limits[2:] = [parameters.sum_margin * limit for limit in limits[2:]]
-    # A slow move hides in the forecast. It is measured against the moves that the rows show.
-    wander = quantiles(np.abs(departures - slow_level(departures)), 0.9)[0] / 1.64
-    wander = max(wander, noise.sigma * median(factors) * noise.growth[9], median(least))
-    drift = parameters.drift_margin * gaussian_limit(rows / 8, parameters, series) * wander
-    noise = replace(noise, drift=drift)
+    limits[-2] *= parameters.drift_margin / parameters.sum_margin
+    limits[-1] *= parameters.noise_margin / parameters.sum_margin
     usual = sigmas[(sigmas < limits[0]) & (-sigmas < limits[1])]
     return replace(noise, limits=np.array(limits), range=normal_range(usual)), sigmas
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from offbeat.baseline import lookup, tracker
+from offbeat.baseline import lookup, outputs, tracker
 from offbeat.baseline.model import BaselineModel, departures_of
 from offbeat.baseline.scale import PLAIN
 from offbeat.series import Floats, Ints
@@ -14,7 +14,7 @@ from offbeat.stored import Stored, require
 
 _CALENDAR_ROWS = 512
 _LASTING_ROWS = 12
-_CACHES = ("_settings", "_records", "_for_one_row", "_calendar")
+_CACHES = ("_settings", "_output_settings", "_records", "_for_one_row", "_calendar")
 
 
 @dataclass(eq=False)
@@ -24,7 +24,7 @@ class OnlineBaseline(Stored, tag="baseline.online"):
     patience: int
     states: Floats
     previous: Floats
-    joint: Floats
+    memory: Floats
 
     @classmethod
     def after(
@@ -38,7 +38,9 @@ class OnlineBaseline(Stored, tag="baseline.online"):
         """Having just seen `readings`, of which it heeds those since the last lasting change."""
         count = len(model.series)
         states, previous = tracker.fresh_states(count), np.full(count, np.nan)
-        online = cls(model, sensitivity, patience, states, previous, np.zeros(model.channels))
+        online = cls(
+            model, sensitivity, patience, states, previous, outputs.fresh_memory(model.channels)
+        )
         readings, positions = (
             np.ascontiguousarray(readings[-3 * patience :]),
             positions[-3 * patience :],
@@ -78,11 +80,23 @@ class OnlineBaseline(Stored, tag="baseline.online"):
             records[name] = 0
         return online
 
+    def recall_sizes(self, readings: Floats, positions: Ints) -> None:
+        """Learn how large the departures in the training rows were."""
+        model, first = self.model, slice(min(len(readings), 32))
+        past = OnlineBaseline.after(
+            model, readings[first], positions[first], self.sensitivity, self.patience
+        )
+        past.score(np.ascontiguousarray(readings), positions)
+        self.memory[:, outputs.THIRD :] = past.memory[:, outputs.THIRD :]
+        self.memory[:, outputs.LARGEST_FAULT] = past.memory[:, outputs.LARGEST_FAULT]
+
     def check(self) -> None:
         count = len(self.model.series)
         require(self.states.shape == tracker.fresh_states(count).shape, "state")
         require(
-            self.previous.shape == (count,) and self.joint.shape == (self.model.channels,), "state"
+            self.previous.shape == (count,)
+            and self.memory.shape == outputs.fresh_memory(self.model.channels).shape,
+            "state",
         )
         modes = self._records["mode"]
         require(
@@ -98,6 +112,10 @@ class OnlineBaseline(Stored, tag="baseline.online"):
     @cached_property
     def _settings(self) -> np.ndarray:
         return self.model.settings(self.sensitivity, self.patience)
+
+    @cached_property
+    def _output_settings(self) -> Floats:
+        return outputs.settings_of(self.model.parameters, self.sensitivity, self.model.joint)
 
     @cached_property
     def _records(self) -> np.ndarray:
@@ -130,26 +148,20 @@ class OnlineBaseline(Stored, tag="baseline.online"):
         return table[at : at + 1]
 
     def score(self, readings: Floats, positions: Ints) -> tuple[Floats, Floats]:
-        """The two outputs of `lookup.to_channels`. They hold until the next call."""
+        """The two outputs of `outputs.to_channels`. They hold until the next call."""
         arrays = self._for_one_row if len(readings) == 1 else self._arrays(len(readings))
         (inputs, tracked, by_channel, overall), model = arrays, self.model
         series, terms, tables = model.packed
         days = self._days(positions)
         lookup.look_up(readings, positions, days, series, terms, tables, self.previous, inputs)
         tracker.track(inputs, self._settings, self._records, tracked, tracker.NO_PEAKS)
-        unit, limit = (
-            model.joint_unit / self.sensitivity,
-            model.parameters.threshold / self.sensitivity,
-        )
-        lookup.to_channels(
+        outputs.to_channels(
             readings,
             series,
             inputs,
             tracked,
-            self.joint,
-            model.joint_centre,
-            unit,
-            limit,
+            self._output_settings,
+            self.memory,
             by_channel,
             overall,
         )
@@ -163,7 +175,8 @@ class OnlineBaseline(Stored, tag="baseline.online"):
             self._records[name] = 0
 
     def remember_from(self, earlier: "OnlineBaseline") -> None:
-        """Keep knowing the level before the last lasting change, so that a return is no fault."""
+        """Keep the sizes of past faults, and the level before the last lasting change."""
+        self.memory[:] = earlier.memory
         before = {(s.channel, s.driver): (s, k) for k, s in enumerate(earlier.model.series)}
         for index, series in enumerate(self.model.series):
             old, at = before.get((series.channel, series.driver), (None, 0))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from offbeat.baseline import lookup, tracker
+from offbeat.baseline import outputs, tracker
 from offbeat.baseline.model import BaselineModel, departures_of
 from offbeat.baseline.noise import normal_range
 from offbeat.baseline.robust import median, run_lengths, spread
@@ -43,7 +43,7 @@ class LastingChange(NamedTuple):
 
 class Review(NamedTuple):
     rows: Floats
-    """The fields of `lookup.to_channels` x rows x channels. The ratios are within any lasting
+    """The fields of `outputs.to_channels` x rows x channels. The ratios are within any lasting
     change, and so are the expected values."""
     overall: Floats
     """The ratio, cause and lead of all channels together, each for every row."""
@@ -104,20 +104,18 @@ def review(
     records = model.packed[0].copy()
     _look_both_ways(inputs, settings, states, tracked, records)
 
+    output_settings = outputs.settings_of(model.parameters, sensitivity, model.joint)
+    memory = outputs.fresh_memory(model.channels)
+
     def to_channels() -> tuple[Floats, Floats]:
-        out, overall, joint = (
-            np.empty((8, *readings.shape)),
-            np.empty((4, count)),
-            np.zeros(model.channels),
+        out, overall = np.empty((8, *readings.shape)), np.empty((4, count))
+        outputs.to_channels(
+            readings, records, inputs, tracked, output_settings, memory, out, overall
         )
-        limit = (
-            model.joint_centre,
-            model.joint_unit / sensitivity,
-            model.parameters.threshold / sensitivity,
-        )
-        lookup.to_channels(readings, records, inputs, tracked, joint, *limit, out, overall)
         return out, overall
 
+    to_channels()  # So that the first rows are judged beside the sizes of the later ones.
+    memory[:, [outputs.RECENT_MEAN, outputs.IN_FAULT]] = 0
     rows, overall = to_channels()
     normal = rows
     if lasting:
@@ -129,7 +127,7 @@ def review(
                 tracker.RATIO, broke & (records["driver"] >= 0), change.first : change.last + 1
             ] = np.nan
         normal = to_channels()[0]
-    return Review(rows, overall, normal[lookup.EXPECTED :], lasting)
+    return Review(rows, overall, normal[outputs.EXPECTED :], lasting)
 
 
 def _decomposed(
@@ -245,7 +243,7 @@ def _look_both_ways(
     backward = np.ascontiguousarray(inputs[:, wandering, ::-1])
     backward[tracker.VALUE, faulty[wandering, ::-1]] = np.nan
     blind, after = settings[wandering], np.empty((6, *backward.shape[1:]))
-    blind["limits"] = blind["drift"] = blind["longest_repeat"] = 1e30
+    blind["limits"] = blind["longest_repeat"] = 1e30
     starts = tracker.as_records(tracker.fresh_states(len(wandering)))
     starts["averages"], starts["horizon"] = states["averages"][wandering, :1], 1e3
     tracker.track(backward, blind, starts, after, tracker.NO_PEAKS)

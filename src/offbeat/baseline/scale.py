@@ -29,6 +29,8 @@ class Scale(Stored, tag="baseline.scale"):
     never_negative: bool = False
     restart: float = 0.0
     """For a counter, which is judged by its increase: a fall to below this is a restart."""
+    range: float = 0.0
+    """Of what is judged, without its rare extremes."""
 
     def check(self) -> None:
         require(self.kind in (PLAIN, ROOT, LOG) and self.unit > 0 < self.least_noise, "scale")
@@ -103,7 +105,15 @@ def learn_scale(
     least_noise = step * (0.6 if never_negative and low == 0 else 1.3)
     with np.errstate(over="ignore"):
         unit = max(spread(np.clip(sample(readings) - centre, -1e150, 1e150)), least_noise)
-    plain = Scale(PLAIN, centre, unit, least_noise, never_negative, restart)
+    plain = Scale(
+        PLAIN,
+        centre,
+        unit,
+        least_noise,
+        never_negative,
+        restart,
+        min(high / 2 - low / 2, 1e300) * 2,
+    )
     if low < 0 or centre < _COARSE_STEPS * step or high < 1.2 * low:
         return plain
     knee = max(tenth / 20, centre / 200, 3 * step)

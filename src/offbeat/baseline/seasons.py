@@ -23,6 +23,7 @@ _ENOUGH_CYCLES = 5
 _MOST_CELLS = 1 << 18
 _MOST_BINS = 1 << 14
 _OUTLYING = 5.0
+_PEAK_LEEWAY = 0.3
 
 
 class Season(NamedTuple):
@@ -52,13 +53,22 @@ def learn_seasons(
             term = season.term
             if terms and len(term.table) == period and period % terms[-1].length == 0:
                 # One table for nested seasons, so that an edge of the day is an edge of the week.
-                inner = terms.pop().at(np.arange(len(term.table)))
-                term = replace(term, table=table_of(term.table[:, 0] + inner))
+                inner, phases = terms.pop(), np.arange(len(term.table))
+                term = replace(
+                    term,
+                    table=table_of(*(term.table[:, k] + inner.at(phases, k) for k in range(3))),
+                )
             terms.append(term)
             found.append(period)
             left = left - np.concatenate((season.term.at(positions[:first]), season.held_out))
     if terms and jitter:
-        terms, left = _with_jitter(terms, left, positions, min(found), least)
+        terms = _with_jitter(terms, left, positions, min(found), least)
+    if any(term.table[:, BELOW].any() for term in terms):
+        level = slow_level(left)
+        below, above = (
+            np.sum([t.at(positions, side) for t in terms], axis=0) for side in (BELOW, ABOVE)
+        )
+        left = level + beyond(left - level, below, above)
     return terms, left, found
 
 
@@ -117,7 +127,14 @@ def _season(values: Floats, positions: Ints, period: float, least: float) -> Sea
     evident = np.fft.irfft(sure * gains * spectrum, bins)
     if evident.std() < 0.2 * noise and not peaks.any():
         return None
-    term = Term(PHASE, table_of(centre), float(period))
+    # A tall peak varies in height.
+    around = (
+        running_median(np.concatenate((centre[-5:], centre, centre[:5])), 5)[5:-5]
+        if bins >= 24
+        else centre
+    )
+    leeway = _PEAK_LEEWAY * np.maximum(np.abs(centre - around) - noise, 0)
+    term = Term(PHASE, table_of(centre, leeway, leeway), float(period))
     own_part = np.fft.irfft(gains * errors, bins, axis=1).ravel()[cells]
     return Season(term, term.at(positions) - own_part)
 
@@ -172,32 +189,35 @@ def _shrinkage(power: Floats, uncertainty: Floats, cycles: float) -> tuple[Float
 
 def _with_jitter(
     terms: list[Term], left: Floats, positions: Ints, shortest: float, least: float
-) -> tuple[list[Term], Floats]:
+) -> list[Term]:
     """Let steep edges come early or late, if that explains most of the outliers."""
     noise = spread(np.diff(left), least) / np.sqrt(2)
-    steep = [np.abs(t.table[:, 0] - np.roll(t.table[:, 0], 1)) > 4 * noise for t in terms]
+    steep = [np.abs(t.table[:, 0] - np.roll(t.table[:, 0], 1)) > 6 * noise for t in terms]
     if not any(edges.any() for edges in steep):
-        return terms, left
-    level = slow_level(left)
-    odd = left - level
+        return terms
+    odd = left - slow_level(left)
     bar = _OUTLYING * spread(odd, least)
-    outliers = np.flatnonzero(np.abs(odd) > bar)
+    # A long fault counts once, at its first row.
+    far = np.abs(odd) > bar
+    outliers = np.flatnonzero(far & ~(np.roll(far, 1) & np.roll(far, -1)))
     shortest = max(shortest, min(max(term.length for term in terms) / 7, 96))
     if len(outliers) < max(4, len(left) / shortest / 4):
-        return terms, left
+        return terms
 
-    def allowing(reach: int, rows: Ints | slice) -> tuple[list[Term], Floats]:
-        wider = [_widened(term, edges, reach) for term, edges in zip(terms, steep, strict=True)]
-        below, above = (sum(t.at(positions[rows], side) for t in wider) for side in (BELOW, ABOVE))
-        return wider, beyond(odd[rows], np.asarray(below), np.asarray(above))
+    def widened(reach: int) -> list[Term]:
+        return [_widened(term, edges, reach) for term, edges in zip(terms, steep, strict=True)]
+
+    def unexplained(reach: int) -> int:
+        wider, at = widened(reach), positions[outliers]
+        below, above = (np.sum([t.at(at, side) for t in wider], axis=0) for side in (BELOW, ABOVE))
+        return int((np.abs(beyond(odd[outliers], below, above)) > 1.5 * bar).sum())
 
     reaches = [reach for reach in (1, 2, 3, 5, 8, 12, 20, 32) if reach <= max(shortest / 12, 1)]
-    counts = np.array([(np.abs(allowing(reach, outliers)[1]) > bar).sum() for reach in reaches])
-    if counts.min() > 0.3 * len(outliers):
-        return terms, left
-    reach = reaches[int(np.argmax(counts <= counts.min() + 0.03 * len(outliers)))]
-    wider, rest = allowing(min(reach + (reach + 1) // 2, int(shortest / 8) + 1), slice(None))
-    return wider, level + rest
+    counts = np.array([unexplained(reach) for reach in reaches])
+    if counts.min() > 0.3 * (np.abs(odd[outliers]) > 1.5 * bar).sum() - 1:
+        return terms
+    reach = reaches[int(np.argmax(counts <= counts.min() + 0.05 * len(outliers)))]
+    return widened(min(reach + 1 + reach // 3, int(shortest / 8) + 1))
 
 
 def _widened(term: Term, steep: np.ndarray, reach: int) -> Term:
@@ -206,7 +226,12 @@ def _widened(term: Term, steep: np.ndarray, reach: int) -> Term:
     near = (np.arange(len(centre)) + np.arange(-reach, reach + 1)[:, None]) % len(centre)
     at_edge = steep[near[1:]].any(axis=0)
     below, above = centre - centre[near].min(axis=0), centre[near].max(axis=0) - centre
-    return replace(term, table=table_of(centre, below * at_edge, above * at_edge))
+    return replace(
+        term,
+        table=table_of(
+            centre, *(np.maximum(side * at_edge, term.table[:, BELOW]) for side in (below, above))
+        ),
+    )
 
 
 def noise_by_phase(errors: Floats, positions: Ints, period: float, least: float) -> Term | None:

@@ -18,8 +18,8 @@ SLACKS = (0.75, 1.5, 3.0)
 HORIZONS = 11
 """The growth of the forecast's error is known for 1, 2, 4, ... rows ahead."""
 SUMS = 2 * len(SLACKS)
-LIMITS = 2 + SUMS + 1
-"""Outliers up and down, each sum up and down, and the noise."""
+LIMITS = 2 + SUMS + 2
+"""Outliers up and down, each sum up and down, the drift and the noise."""
 MOST_SHIFT, MOST_SQUARE = 5.0, 12.0
 """What one row may add to a sum, so that a lone outlier fills none."""
 NOISE_SLOPE, NOISE_SLACK = 0.42, 0.92
@@ -56,7 +56,7 @@ SETTINGS = _record(
         "modes": (MOST_MODES, 3),
         "rests": 2,
     },
-    "sigma usual_step doubt drift mode_count transit longest_repeat "
+    "sigma usual_step doubt wander mode_count transit longest_repeat "
     "noise_rate least_noise recovery_evidence patience",
 )
 STATE = _record(
@@ -150,6 +150,16 @@ def track(
             learned = known.sigma * inputs[NOISE_FACTOR, series, row] * unit
             noise = learned * max(state.volatility, known.least_noise)
             noise = max(noise, inputs[LEAST_NOISE, series, row])
+            followed = unit * (averages[4] - forecast)
+            if judged and abs(followed) > 3 * noise * known.growth[4]:
+                # The forecast has followed a brief excursion, whose end is no fault.
+                back = min(
+                    max((value - centre) / unit - forecast, min(followed / unit, 0)),
+                    max(followed / unit, 0),
+                )
+                forecast += back
+                for k in range(4):
+                    averages[k] += back
             expected = centre + unit * forecast
             if judged:
                 allowed = max(value - expected, -inputs[BELOW, series, row])
@@ -237,8 +247,8 @@ def track(
                 ratio, cause, lead = here, here_cause, here_lead
 
             # The recent mean has moved away from the level, too slowly to show in the errors.
-            away = averages[2] - averages[-1]
-            here = abs(away) / known.drift
+            away = abs(averages[1] - averages[-1]) / known.wander
+            here = away / limits[-2]
             state.drift_rows = state.drift_rows + 1 if here > 0.4 else 0.0
             if here > ratio and state.sign == 0:
                 ratio, cause, lead = here, DRIFT, max(state.drift_rows - 1, 0.0)
@@ -272,6 +282,7 @@ def track(
                     peaks[2 + k, block] = max(
                         peaks[2 + k, block], np.sqrt(4 * SLACKS[k // 2] * sums[k])
                     )
+                peaks[-2, block] = max(peaks[-2, block], away)
                 peaks[-1, block] = max(peaks[-1, block], np.sqrt(2 * state.noise_sum))
             if stuck:
                 here = 2 - 0.8 * known.longest_repeat / state.repeats

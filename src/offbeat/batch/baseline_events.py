@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from offbeat.baseline import lookup
+from offbeat.baseline import outputs
 from offbeat.baseline.review import LastingChange
 from offbeat.baseline.tracker import CAUSES
 from offbeat.baseline.trend import BLOCKS
@@ -23,7 +23,7 @@ def baseline_stretches(
 ) -> list[EventStretch]:
     """Lasting changes, then the passing faults in or between them, then what only shapes show."""
     edge = 2 * len(observed) // BLOCKS + gap
-    passing = backdated(seen.passing > threshold, seen.baseline.overall[lookup.LEAD], gap, breaks)
+    passing = backdated(seen.passing > threshold, seen.baseline.overall[outputs.LEAD], gap, breaks)
     stretches = []
     for group in _grouped(seen.baseline.lasting, edge):
         if seen.score_of(max(change.ratio for change in group)) > threshold:
@@ -38,7 +38,7 @@ def baseline_stretches(
         known[rows], taken = True, rows.stop
     blurred = find_stretches(seen.shapes, threshold, gap, breaks)
     blurred = [rows for rows in blurred if not known[rows].any()]
-    expected = seen.baseline.rows[lookup.EXPECTED]
+    expected = seen.baseline.rows[outputs.EXPECTED]
     for rows in sharpened(
         blurred, observed, expected, seen.shapes, seen.attribution, threshold, seen.span, gap
     ):
@@ -49,14 +49,14 @@ def baseline_stretches(
 def passing_stretch(
     rows: slice, observed: Floats, seen: Hindsight, free_from: int = 0
 ) -> EventStretch:
-    by_channel, causes = seen.baseline.rows, seen.baseline.overall[lookup.CAUSE, rows]
+    by_channel, causes = seen.baseline.rows, seen.baseline.overall[outputs.CAUSE, rows]
     detectors = {
         CAUSES[int(cause)]: float(seen.passing[rows][causes == cause].max())
         for cause in np.unique(causes)
     }
-    attribution = by_channel[lookup.ATTRIBUTION, rows].sum(axis=0)
+    attribution = by_channel[outputs.ATTRIBUTION, rows].sum(axis=0)
     return stretch_of(
-        rows, observed, by_channel[lookup.EXPECTED], attribution, detectors, free_from
+        rows, observed, by_channel[outputs.EXPECTED], attribution, detectors, free_from
     )
 
 
@@ -64,7 +64,7 @@ def shape_stretch(rows: slice, observed: Floats, seen: Hindsight) -> EventStretc
     peak = rows.start + int(np.argmax(seen.shapes[rows]))
     detectors = {SEARCHES[seen.searches[peak]]: float(seen.shapes[peak])}
     attribution = seen.attribution[rows].sum(axis=0, dtype=float)
-    return stretch_of(rows, observed, seen.baseline.rows[lookup.EXPECTED], attribution, detectors)
+    return stretch_of(rows, observed, seen.baseline.rows[outputs.EXPECTED], attribution, detectors)
 
 
 def _grouped(changes: Sequence[LastingChange], edge: int) -> list[list[LastingChange]]:
@@ -95,7 +95,7 @@ def _with_edges(
         within = rows.start > first + edge and (
             rows.stop < stop - edge or stop == len(seen.passing)
         )
-        loudest = np.argmax(seen.baseline.rows[lookup.ATTRIBUTION, rows].sum(axis=0))
+        loudest = np.argmax(seen.baseline.rows[outputs.ATTRIBUTION, rows].sum(axis=0))
         if outside or within or loudest not in channels:
             others.append(rows)
         else:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from offbeat.baseline import lookup
+from offbeat.baseline import outputs
 from offbeat.batch.baseline_events import baseline_stretches, passing_stretch, shape_stretch
 from offbeat.batch.member_events import member_stretch, member_stretches
 from offbeat.batch.scoring import BatchScores, score_runs
@@ -129,12 +129,12 @@ def _shapes(values: Floats, breaks: Ints, trusted: int, model: FittedModel) -> S
 
 
 def _closest(observed: Floats, seen: Hindsight) -> EventStretch:
-    ratios = np.nan_to_num(seen.baseline.overall[lookup.RATIO])
+    ratios = np.nan_to_num(seen.baseline.overall[outputs.RATIO])
     peak = int(np.argmax(ratios))
     if seen.shapes.max() > seen.score_of(ratios[peak]):
         peak = int(np.argmax(seen.shapes))
         return shape_stretch(slice(max(peak - 8, 0), min(peak + 8, len(ratios))), observed, seen)
-    first = max(peak - int(seen.baseline.overall[lookup.LEAD, peak]), 0)
+    first = max(peak - int(seen.baseline.overall[outputs.LEAD, peak]), 0)
     return passing_stretch(slice(first, peak + 1), observed, seen)
 
 

@@ -8,10 +8,10 @@ from typing import Any, Self, TypeVar
 import numpy as np
 
 from offbeat.baseline.review import first_position
-from offbeat.baseline.wording import describe_baseline
 from offbeat.detectors.contract import Method, Recording
 from offbeat.ensemble.ensemble import Ensemble
 from offbeat.ensemble.learning import Plan, TrainingEvidence, joined, learn
+from offbeat.ensemble.notes import describe_baseline
 from offbeat.ensemble.scaling import Scaling
 from offbeat.events.gaps import gap_limits
 from offbeat.periodicity.wording import describe_periods

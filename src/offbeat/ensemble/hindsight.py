@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from offbeat.baseline import lookup
+from offbeat.baseline import outputs
 from offbeat.baseline.limits import separate_peaks
 from offbeat.baseline.model import BaselineModel
 from offbeat.baseline.review import Review, review
@@ -62,7 +62,7 @@ def look_back(
 ) -> Hindsight:
     seen = review(model, *rows, sensitivity, trusted, learned)
     limit = model.parameters.threshold / sensitivity
-    ratios, lasting = np.nan_to_num(seen.overall[lookup.RATIO]), np.zeros(len(rows.values))
+    ratios, lasting = np.nan_to_num(seen.overall[outputs.RATIO]), np.zeros(len(rows.values))
     for change in seen.lasting:
         own = lasting[change.first : change.last + 1]
         np.maximum(own, change.ratio, out=own)
@@ -95,10 +95,10 @@ def _search(
 
     def search(channel: int) -> Floats:
         column = shapes.values[:, channel].copy()
-        outliers = (seen.rows[lookup.RATIO, :, channel] > 1) & (
-            seen.rows[lookup.LEAD, :, channel] == 0
+        outliers = (seen.rows[outputs.RATIO, :, channel] > 1) & (
+            seen.rows[outputs.LEAD, :, channel] == 0
         )
-        column[-count:][np.isnan(seen.rows[lookup.RATIO, :, channel])] = (
+        column[-count:][np.isnan(seen.rows[outputs.RATIO, :, channel])] = (
             np.nan
         )  # Such as a restart.
         if outliers.mean() > _FREQUENT_OUTLIERS:  # Then every window holds some.

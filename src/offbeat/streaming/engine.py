@@ -54,8 +54,11 @@ class StreamEngine(Stored, tag="stream-engine"):
     @classmethod
     def following(cls, model: FittedModel) -> StreamEngine:
         channels, past = len(model.channels), Recording(model.last_readings, model.last_positions)
+        scorer = OnlineScorer.after(model, past)
+        if scorer.baseline:
+            scorer.baseline.recall_sizes(*past)
         return cls(
-            OnlineScorer.after(model, past),
+            scorer,
             AdaptiveThreshold.of(model.ensemble, model.rows),
             RefitHistory.of(model),
             RowBuffer(_recent_rows(model), no_rows(channels)),
@@ -170,7 +173,7 @@ class StreamEngine(Stored, tag="stream-engine"):
         """Open, extend or close an event at one row."""
         model, ahead, level = self.scorer.model, len(online.scores) - row - 1, self._level
         recent, score = self.recent.buffer[: self.recent.filled - ahead], float(online.scores[row])
-        if self.open and score > level and self.open.silent and self.open.turns(model, recent):
+        if self.open and score > level and self.open.gives_way(model, recent):
             self._close(recent[:-1], ahead + 1, chunk.update)
         is_new = self.open is None
         event = self.open = self.open or OpenEvent(

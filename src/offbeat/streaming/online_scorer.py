@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from offbeat.baseline import lookup
+from offbeat.baseline import outputs
 from offbeat.baseline.online import OnlineBaseline
 from offbeat.detectors.call_plan import CallPlan, wire_any
 from offbeat.detectors.contract import Evidence, Recording, State
@@ -16,7 +16,7 @@ from offbeat.ensemble.fitted_model import FittedModel
 from offbeat.series import Floats, Ints
 from offbeat.stored import Stored, require
 
-_LEAST_PATIENCE = 32
+_LEAST_PATIENCE, _MEMBERS_PATIENCE = 32, 256
 
 
 class OnlineScores(NamedTuple):
@@ -27,7 +27,7 @@ class OnlineScores(NamedTuple):
     """The expected, lower and upper values x rows x channels, in the data's own units."""
     by_channel: Floats | None = None
     overall: Floats | None = None
-    """The baseline's two outputs. See `lookup.to_channels`."""
+    """The baseline's two outputs. See `outputs.to_channels`."""
     by_member: Floats | None = None
     """Members x rows."""
     evidence: tuple[Evidence, ...] = ()
@@ -48,7 +48,7 @@ def patience_of(model: FittedModel) -> int:
     patience, span = model.plan.parameters.patience, model.ensemble.span
     if model.ensemble.baseline:
         return min(patience, max(_LEAST_PATIENCE, model.rows // 2))
-    return span + max(patience, span)
+    return span + max(_MEMBERS_PATIENCE, span)
 
 
 @dataclass(eq=False)
@@ -117,11 +117,11 @@ class OnlineScorer(Stored, tag="online-scorer"):
                 wiring.evidence,
             )
         by_channel, overall = self.baseline.score(readings, positions)
-        scores, band = overall[lookup.SCORE], by_channel[lookup.EXPECTED :]
+        scores, band = overall[outputs.SCORE], by_channel[outputs.EXPECTED :]
         if not self.states:
             return OnlineScores(scores, band, by_channel, overall)
         # The windows skip the rows of a fault, and so are calm as soon as it ends.
-        faulty = by_channel[lookup.RATIO] > 1
+        faulty = by_channel[outputs.RATIO] > 1
         wiring = self._score_members(np.where(faulty, band[0], readings), positions)[0]
         limit = self.model.ensemble.threshold
         wiring.by_member[:] = from_ratios(wiring.by_member / limit, limit)

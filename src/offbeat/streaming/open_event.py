@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from offbeat.baseline import lookup
+from offbeat.baseline import outputs
 from offbeat.detectors.contract import Evidence, Segment
 from offbeat.ensemble.fitted_model import FittedModel
 from offbeat.events.event import Event
@@ -16,6 +16,8 @@ from offbeat.stored import Stored, require
 from offbeat.streaming.alignment import parse_time
 from offbeat.streaming.online_scorer import OnlineScores
 from offbeat.streaming.recent import SAMPLE, TIME, observed_and_expected
+
+_DWARFS = 3.0
 
 
 def longest_delay(model: FittedModel) -> int:
@@ -52,16 +54,26 @@ class OpenEvent(Stored, tag="open-event"):
     def length(self) -> int:
         return self.early + self.rows
 
-    def turns(self, model: FittedModel, recent: Floats) -> bool:
-        """Whether the newest row goes the wanted way, by half as much as this event went."""
-        observed, expected = observed_and_expected(recent[-self.rows - 1 :])
+    def gives_way(self, model: FittedModel, recent: Floats) -> bool:
+        """Whether the newest row starts a fault of its own.
+
+        It does if it dwarfs an event that has gone on for a while, or if it goes the way that the
+        user asked about, by half as much as this event went the other way.
+        """
+        settled = model.ensemble.baseline and self.rows > model.plan.parameters.rows_to_close
+        if not settled and not self.silent:
+            return False
+        observed, expected = observed_and_expected(recent[-self.length - 1 :])
         errors = (observed - expected)[:, np.argmax(self.attribution)]
-        largest = errors[np.argmax(np.nan_to_num(np.abs(errors[:-1])))]
-        policy = model.plan.policy
+        newest, largest = errors[-1], errors[np.argmax(np.fmax(np.abs(errors[:-1]), 0))]
+        if settled and abs(newest) > _DWARFS * abs(largest):
+            return True
+        wants = model.plan.policy.wants
         return (
-            bool(abs(errors[-1]) > 0.5 * abs(largest))
-            and policy.wants(errors[-1])
-            and not policy.wants(largest)
+            self.silent
+            and bool(abs(newest) > 0.5 * abs(largest))
+            and wants(newest)
+            and not wants(largest)
         )
 
     def note(
@@ -73,14 +85,14 @@ class OpenEvent(Stored, tag="open-event"):
         if (
             online.by_channel is not None
             and online.overall is not None
-            and online.overall[lookup.SCORE, row] == score
+            and online.overall[outputs.SCORE, row] == score
         ):
-            cause, self.faded = len(members) + int(online.overall[lookup.CAUSE, row]), 0
+            cause, self.faded = len(members) + int(online.overall[outputs.CAUSE, row]), 0
             self.highest[cause] = max(self.highest[cause], score)
-            self.attribution += online.by_channel[lookup.ATTRIBUTION, row]
+            self.attribution += online.by_channel[outputs.ATTRIBUTION, row]
             if self.rows == 1:
                 self._backdate(
-                    min(int(online.overall[lookup.LEAD, row]), free, longest_delay(model)), recent
+                    min(int(online.overall[outputs.LEAD, row]), free, longest_delay(model)), recent
                 )
         elif online.by_member is not None:
             cycle = _cycle_judged_at(online.evidence[0], row) if len(members) == 1 else None
