@@ -32,6 +32,10 @@ class Parameters(Stored, tag="parameters"):
     """Factor on the limit of the noise, which comes in bursts in most real data."""
     sum_peaks_apart: int = 32
     """Rows within which the peaks of a cumulative sum count as one."""
+    cycle_share: float = 0.3
+    """Share of cycles. A peak that comes in this many of them belongs to the cycle."""
+    cycle_reach: float = 2.2
+    """Factor. The limit is at least this many times such a peak."""
     young_rows: float = 12.0
     """Rows. Limits learned from n rows widen by this over n, much as Student's t does."""
 
@@ -67,7 +71,7 @@ class Parameters(Stored, tag="parameters"):
     record_margin: float = 1.7
     """Factor. A departure this many times the third largest so far needs fewer sigmas."""
     record_boost: float = 1.5
-    """Factor by which it needs fewer, at the most. A logarithm would otherwise hide a tall spike."""
+    """Factor by which it needs fewer, at most. A logarithm would otherwise hide a tall spike."""
 
     # Shapes.
     window_lengths: tuple[int, ...] = (16, 128, 512)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from offbeat.baseline.robust import group_medians, quantiles, sample, spread
+from offbeat.baseline.robust import group_medians, quantiles, run_lengths, sample, spread
 from offbeat.baseline.terms import DRIVER, Term, table_of
 from offbeat.quantiles import column_quantile
 from offbeat.series import Floats
@@ -12,6 +12,7 @@ from offbeat.series import Floats
 _GROUP = 64
 """Drivers are sought among this many neighbouring channels, which keeps the time linear."""
 _BINS, _KNOTS, _TABLE_ROWS = 16, 24, 128
+_ROWS_OF_A_VISIT = 4
 _FEWEST_ROWS = 96
 _MOST_UNEXPLAINED = 0.3
 """Of a channel's mean distance from its median."""
@@ -82,13 +83,16 @@ def _size(deviations: Floats) -> Floats:
 
 def learn_curve(values: Floats, driver: Floats, channel: int, least: float) -> Term | None:
     """`values` as a broken line in `driver`, with the noise at each part. Neither has NaN."""
-    rows = sample(np.arange(len(values), dtype=float)).astype(np.int64)
-    values, driver = values[rows], driver[rows]
     count = min(_KNOTS, len(values) // 24)
     knots = np.unique(quantiles(driver, *np.linspace(0.002, 0.998, max(count, 2))))
     if len(knots) < 2 or not np.ptp(knots) < 1e150:
         return None
     places = np.interp(driver, knots, np.arange(len(knots)))
+    # Only the first rows of each visit to a knot count, so that one long fault cannot outvote them.
+    starts, lengths = run_lengths(np.rint(places))
+    rows = np.flatnonzero(np.arange(len(values)) - np.repeat(starts, lengths) < _ROWS_OF_A_VISIT)
+    rows = sample(rows.astype(float)).astype(np.int64) if len(rows) > 12 * len(knots) else np.arange(len(values))
+    values, places = values[rows], places[rows]
     nearest = np.rint(places).astype(np.int64)
     hats = np.maximum(1 - np.abs(places[:, None] - np.arange(len(knots))), 0)
     curve = np.nan_to_num(group_medians(values, nearest, len(knots))[0])

@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
+from offbeat.baseline.robust import sample
 from offbeat.parameters import Parameters
 from offbeat.series import Floats
 
 _GAUSSIAN_RATE = 0.15
 """Peaks above z come this many times exp(-z^2 / 2) a row, in Gaussian noise."""
-_FEWEST_PEAKS = 3
+_FEWEST_PEAKS, _FEWEST_IN_CLUSTER = 3, 12
 
 
 def separate_peaks(highs: Floats, reach: int) -> list[Floats]:
@@ -53,19 +54,31 @@ def tail_limit(
     return limit
 
 
-def clear_gap(sizes: Floats, rows: int) -> float:
-    """A level between the bulk and a cluster of outliers that stands clear of it, or infinity.
+def cycle_limit(peaks: Floats, cycles: float, parameters: Parameters) -> float:
+    """A peak that comes in many cycles, as a heartbeat's does, is ordinary however tall it is."""
+    rank = round(parameters.cycle_share * cycles)
+    if not _FEWEST_PEAKS < rank <= len(peaks):
+        return 0.0
+    return parameters.cycle_reach * float(np.sort(peaks)[-rank])
 
-    The gap must be wider than the cluster, which a long tail, as of a latency, never is.
+
+def fence(departures: Floats, least_gap: float) -> float:
+    """A level between the bulk and many brief outliers that stand clear of it, or infinity.
+
+    The gap must be about as wide as their cluster, which a long tail, as of a latency, never leaves.
     """
-    top = np.sort(sizes)[-max(rows // 5, 2) :]
-    if len(top) < 16:
+    top = np.sort(sample(departures, 16_384))
+    top = top[-len(top) // 5 :]
+    if len(top) < 4 * _FEWEST_IN_CLUSTER:
         return math.inf
-    # Two steps at a time, so that a stray value does not close the gap.
-    gaps = top[2:-6] - top[:-8]
-    at = int(np.argmax(gaps / np.maximum(top[:-8], 1.0)))
-    cluster = top[at + 2 :]
-    width = cluster[len(cluster) * 4 // 5] - cluster[len(cluster) // 5]
-    if gaps[at] < max(width, 0.25 * top[at], 2.0):
+    strays = 1 + len(top) // 300  # So many values do not close a gap.
+    gaps = top[strays : 1 - _FEWEST_IN_CLUSTER] - top[: 1 - _FEWEST_IN_CLUSTER - strays]
+    above = len(top) - strays - np.arange(len(gaps))
+    widths = top[len(top) - 1 - above // 5] - top[len(top) - 1 - above * 4 // 5]
+    clear = (gaps > np.maximum(0.8 * widths, least_gap)) & (above >= 10 * strays)
+    if not clear.any():
         return math.inf
-    return max(float(top[at] + gaps[at] / 2), 3.0)
+    at = int(np.argmax(clear))
+    level = float(top[at] + top[at + strays]) / 2
+    outside = departures > level
+    return level if (outside[1:] & outside[:-1]).sum() < 0.3 * outside.sum() else math.inf

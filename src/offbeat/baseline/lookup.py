@@ -7,23 +7,9 @@ from offbeat.baseline.scale import FARTHEST, LOG, ROOT
 from offbeat.kernel import kernel
 from offbeat.series import Floats, Ints, Singles
 
-SERIES = np.dtype(
-    [(name, np.int64) for name in ("channel", "driver", "kind", "first_term", "end_term", "start")]
-    + [
-        (name, float)
-        for name in [
-            "origin",
-            "unit",
-            "least_noise",
-            "never_negative",
-            "restart",
-            "level",
-            "slope",
-            "low",
-            "high",
-        ]
-    ]
-)
+_WHOLE = "channel driver kind first_term end_term start"
+_REAL = "origin unit least_noise never_negative restart level slope low high plain_size"
+SERIES = np.dtype([(n, np.int64) for n in _WHOLE.split()] + [(n, float) for n in _REAL.split()])
 TERM = np.dtype(
     [(name, np.int64) for name in ("kind", "key", "first_row", "rows")]
     + [("length", float), ("origin", float)]

@@ -35,6 +35,7 @@ class BaselineModel(Stored, tag="baseline.model"):
     series: tuple[SeriesModel, ...]
     """One for each channel that had readings, and then one for each relation to a driver."""
     parameters: Parameters
+    cycle: float = 0.0
     clock: Clock | None = None
     zone: str = ""
     """The zone whose summer time the rhythm follows, although the times do not show it."""
@@ -108,8 +109,8 @@ class BaselineModel(Stored, tag="baseline.model"):
             record = records[index]
             record["modes"][: len(series.modes)] = series.modes
             record["mode_count"], record["transit"] = len(series.modes), series.transit
-            record["rests"] = (*series.repeats.rests, np.nan, np.nan)[:2]
-            record["longest_repeat"] = series.repeats.longest
+            for name, value in vars(series.repeats).items():
+                record[name] = value
         records["limits"] /= sensitivity
         records["patience"] = patience
         return records
@@ -162,6 +163,7 @@ def learn_baseline(
     clock: Clock | None,
     parameters: Parameters,
     older: int = 0,
+    cycle: float = 0.0,
 ) -> tuple[BaselineModel, list[Decomposition]]:
     """Learn from `readings`, rows x channels, and say how each series' rows came apart.
 
@@ -172,7 +174,7 @@ def learn_baseline(
     if clock and zone:
         hours = calendar.summer_hours(positions, clock, zone)
         positions = positions + calendar.rows_in_an_hour(clock) * hours
-    context = Context(positions, older, periods, clock, parameters, channels)
+    context = Context(positions, older, periods, clock, parameters, channels, cycle)
     by_channel = (learn_alone(np.array(column), k, context) for k, column in enumerate(readings.T))
     learned = [found for found in by_channel if found]
     alone = {model.channel: model for model, _ in learned if not model.scale.restart}
@@ -182,7 +184,7 @@ def learn_baseline(
         if target in alone and driver in alone
     )
     learned += [found for found in driven if found]
-    model = BaselineModel(channels, tuple(series for series, _ in learned), parameters, clock, zone)
+    model = BaselineModel(channels, tuple(series for series, _ in learned), parameters, cycle, clock, zone)
     if len(alone) >= _FEWEST_TOGETHER:
         model = _with_joint_limit(model, [parts for _, parts in learned], len(readings))
     return model, [parts for _, parts in learned]

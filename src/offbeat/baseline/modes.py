@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from offbeat.baseline.robust import median, quantiles, run_lengths, sample, spread
+from offbeat.baseline.robust import longest_stay, median, quantiles, run_lengths, sample, spread
 from offbeat.series import Floats, Ints
 
 LEVEL, SPREAD, LONGEST_STAY = range(3)
@@ -63,7 +63,7 @@ def learn_modes(values: Floats, least: Floats) -> tuple[Floats, float]:
         return NO_MODES, 0.0
     starts, stays = run_lengths(nearest)
     for mode in range(len(table)):
-        table[mode, LONGEST_STAY] = _longest_stay(stays[nearest[starts] == mode])
+        table[mode, LONGEST_STAY] = longest_stay(stays[nearest[starts] == mode])
     return table, transit
 
 
@@ -73,11 +73,3 @@ def place_in_modes(values: Floats, modes: Floats) -> tuple[Ints, np.ndarray]:
     nearest = np.searchsorted((levels[1:] + levels[:-1]) / 2, values)
     outside = np.abs(values - levels[nearest]) > MODE_REACH * modes[nearest, SPREAD]
     return nearest, outside & (values > levels[0]) & (values < levels[-1])
-
-
-def _longest_stay(stays: Ints) -> float:
-    """Far out in a log-normal distribution of the stays."""
-    if len(stays) < 6:
-        return 10.0 * float(stays.max(initial=1))
-    middle, high = quantiles(stays.astype(float), 0.5, 0.85)
-    return high * max((high / middle) ** (3.5 + 20 / len(stays)), 2 + 10 / len(stays))

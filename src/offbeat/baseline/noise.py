@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from offbeat.baseline import tracker
-from offbeat.baseline.limits import clear_gap, separate_peaks, tail_limit
-from offbeat.baseline.robust import median, quantiles, running_median, sample, slow_level, spread
+from offbeat.baseline.limits import cycle_limit, fence, separate_peaks, tail_limit
+from offbeat.baseline.robust import median, quantiles, sample, slow_level, spread
 from offbeat.baseline.tracker import HORIZONS, LIMITS, RATES
 from offbeat.parameters import Parameters
 from offbeat.series import Floats, Ints
@@ -34,22 +34,25 @@ class Noise(Stored, tag="baseline.noise"):
     limits: Floats
     wander: float = np.inf
     """How far the recent mean usually lies from the level."""
+    fences: tuple[float, float] = (np.inf, -np.inf)
+    """A departure above the first or below the second is an event, however often it comes."""
     range: tuple[float, float] = (-_GAUSSIAN_RANGE, _GAUSSIAN_RANGE)
     """The normal range, in sigmas."""
 
     def check(self) -> None:
         shapes = self.weights.shape, self.growth.shape, self.limits.shape
-        require(shapes == ((len(RATES),), (HORIZONS,), (LIMITS,)) and len(self.range) == 2, "noise")
+        require(shapes == ((len(RATES),), (HORIZONS,), (LIMITS,)) and len(self.range) == len(self.fences) == 2, "noise")
         require(self.sigma > 0 and (self.limits > 0).all() and (self.growth >= 1).all(), "noise")
 
     def settings(self, parameters: Parameters) -> np.ndarray:
         """One record for `tracker.track`, with no modes and no limit on repeats."""
         record = np.zeros(1, tracker.SETTINGS)
-        for name in ("weights", "growth", "limits", "sigma", "usual_step", "doubt", "wander"):
+        for name in ("weights", "growth", "limits", "sigma", "usual_step", "doubt", "wander", "fences"):
             record[name] = getattr(self, name)
         for name in ("least_noise", "recovery_evidence", "patience"):
             record[name] = getattr(parameters, name)
-        record["noise_rate"], record["longest_repeat"] = 1 / parameters.noise_memory, np.inf
+        record["noise_rate"] = 1 / parameters.noise_memory
+        record["longest_repeat"] = record["longest_zero"] = np.inf
         return record
 
     def first_level(self, departures: Floats) -> float:
@@ -116,11 +119,13 @@ def with_limits(
     least: Floats,
     parameters: Parameters,
     series: int,
+    cycle: float,
 ) -> tuple[Noise, Floats]:
     """Follow `departures` with no limits, and see how far each statistic goes. Also returns their
     errors, in standard errors.
 
     `factors` multiply the noise at each row, and `series` is how many are watched together.
+    `cycle` is the main period, or 0.
     """
     rows = len(departures)
     wander = quantiles(np.abs(departures - slow_level(departures)), 0.9)[0] / 1.64
@@ -134,16 +139,18 @@ def with_limits(
     highs = np.zeros((LIMITS, -(-rows // tracker.PEAK_ROWS)))
     tracker.track(inputs, noise.settings(parameters), states, out, highs)
     sigmas = out[tracker.SIGMAS, 0]
-    limits = [
-        tail_limit(peaks, rows, apart, parameters, series)
-        for own, apart in ((highs[:2], tracker.PEAK_ROWS), (highs[2:], parameters.sum_peaks_apart))
-        for peaks in separate_peaks(own, apart // tracker.PEAK_ROWS)
-    ]
-    brief = (departures - running_median(departures, 2)) / out[tracker.WIDTH, 0]
-    limits[:2] = min(limits[0], clear_gap(brief, rows)), min(limits[1], clear_gap(-brief, rows))
+    limits = []
+    for own, apart in ((highs[:2], tracker.PEAK_ROWS), (highs[2:], parameters.sum_peaks_apart)):
+        for peaks in separate_peaks(own, apart // tracker.PEAK_ROWS):
+            limit = tail_limit(peaks, rows, apart, parameters, series)
+            limits.append(max(limit, cycle_limit(peaks, rows / cycle if cycle else 0, parameters)))
     limits[2:] = [parameters.sum_margin * limit for limit in limits[2:]]
     limits[-2] *= parameters.drift_margin / parameters.sum_margin
     limits[-1] *= parameters.noise_margin / parameters.sum_margin
+    least_gap = max(0.6 * spread(departures), 2.5 * median(least))
+    fences = fence(departures, least_gap), -fence(-departures, least_gap)
+    if not cycle or np.mean((departures > fences[0]) | (departures < fences[1])) * cycle > 3:
+        noise = replace(noise, fences=fences)
     usual = sigmas[(sigmas < limits[0]) & (-sigmas < limits[1])]
     return replace(noise, limits=np.array(limits), range=normal_range(usual)), sigmas
 

@@ -67,7 +67,7 @@ def review(
     count = len(readings)
     model = model if learned else model.on_local_time(readings, positions)
     inputs = model.inputs(readings, positions)
-    context = Context(positions, 0, (), model.clock, model.parameters, model.channels)
+    context = Context(positions, 0, (), model.clock, model.parameters, model.channels, model.cycle)
     states = tracker.as_records(tracker.fresh_states(len(model.series)))
     offsets, widenings = np.zeros(inputs.shape[1:]), np.ones(inputs.shape[1:])
     lasting, refitted = [], []
@@ -243,7 +243,8 @@ def _look_both_ways(
     backward = np.ascontiguousarray(inputs[:, wandering, ::-1])
     backward[tracker.VALUE, faulty[wandering, ::-1]] = np.nan
     blind, after = settings[wandering], np.empty((6, *backward.shape[1:]))
-    blind["limits"] = blind["longest_repeat"] = 1e30
+    blind["limits"] = blind["longest_repeat"] = blind["longest_zero"] = 1e30
+    blind["fences"] = np.inf, -np.inf
     starts = tracker.as_records(tracker.fresh_states(len(wandering)))
     starts["averages"], starts["horizon"] = states["averages"][wandering, :1], 1e3
     tracker.track(backward, blind, starts, after, tracker.NO_PEAKS)

@@ -86,3 +86,11 @@ def run_lengths(values: np.ndarray) -> tuple[Ints, Ints]:
     """The first row and the length of each run of equal values."""
     starts = np.flatnonzero(np.concatenate(([True], values[1:] != values[:-1])))
     return starts, np.diff(starts, append=len(values))
+
+
+def longest_stay(stays: Ints) -> float:
+    """Far out in a log-normal distribution of the stays."""
+    if len(stays) < 6:
+        return 10.0 * float(stays.max(initial=1))
+    middle, high = quantiles(stays.astype(float), 0.5, 0.85)
+    return high * max((high / middle) ** (3.5 + 20 / len(stays)), 2 + 10 / len(stays))

@@ -127,7 +127,8 @@ def learn_scale(
     )
 
     def cost(scale: Scale) -> float:
-        sizes = np.abs(scale.forward(after) - scale.forward(before))
+        steps = scale.forward(after) - scale.forward(before)
+        sizes = np.abs(steps - median(steps))
         slopes = np.sqrt(scale.slope(before)) * np.sqrt(scale.slope(after))
         sizes = np.maximum(sizes, step * slopes / 2)
         usual = np.minimum(sizes, 2 * quantiles(sizes, 0.9)[0]).mean()

@@ -85,6 +85,8 @@ class Context(NamedTuple):
     clock: Clock | None
     parameters: Parameters
     series: int
+    cycle: float
+    """The main period, if it is long enough to hide a brief peak. Else 0."""
 
 
 def decompose(
@@ -126,8 +128,7 @@ def learn_noise(
     steps = np.minimum(np.abs(np.diff(errors)), 3.4 * sigma)
     noise = replace(noise, sigma=sigma, usual_step=max(float(steps.mean()) / sigma, 0.3))
     noise, parts.sigmas[:] = with_limits(
-        noise, parts.rest, factors, least, context.parameters, context.series
-    )
+        noise, parts.rest, factors, least, context.parameters, context.series, context.cycle)
     return noise, term
 
 

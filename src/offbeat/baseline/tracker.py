@@ -54,9 +54,9 @@ SETTINGS = _record(
         "growth": HORIZONS,
         "limits": LIMITS,
         "modes": (MOST_MODES, 3),
-        "rests": 2,
+         "fences": 2,
     },
-    "sigma usual_step doubt wander mode_count transit longest_repeat "
+    "sigma usual_step doubt wander mode_count transit longest_repeat longest_zero rest "
     "noise_rate least_noise recovery_evidence patience",
 )
 STATE = _record(
@@ -179,8 +179,8 @@ def track(
             reading = inputs[READING, series, row]
             state.repeats = state.repeats + 1 if reading == state.held else 1.0
             state.held = reading
-            stuck = state.repeats >= known.longest_repeat
-            stuck &= reading != known.rests[0] and reading != known.rests[1]
+            longest = known.longest_repeat if reading else known.longest_zero
+            stuck = state.repeats >= longest and (reading != known.rest or not reading)
 
             # Has an open fault ended, or lasted so long that it is the new normal?
             was_in_fault = state.sign != 0
@@ -210,6 +210,9 @@ def track(
 
             # Does one begin?
             here, here_cause = abs(sigmas) / limits[int(sigmas < 0)], OUTLIER
+            level = (value - centre) / unit - averages[-1] * (state.former_rows > 0)
+            if (level > known.fences[0] and sigmas > 2) or (level < known.fences[1] and sigmas < -2):
+                here = max(here, 1.2 + abs(sigmas) / 20)
             if state.sign == 0:
                 sign, rows, mean = 1.0 if sigmas > 0 else -1.0, 1.0, departure
                 bounded = min(max(sigmas, -MOST_SHIFT), MOST_SHIFT)
@@ -285,7 +288,7 @@ def track(
                 peaks[-2, block] = max(peaks[-2, block], away)
                 peaks[-1, block] = max(peaks[-1, block], np.sqrt(2 * state.noise_sum))
             if stuck:
-                here = 2 - 0.8 * known.longest_repeat / state.repeats
+                here = 2 - 0.8 * longest / state.repeats
                 ratio, cause, lead = max(ratio, here), FLATLINE, state.repeats - 1
                 state.horizon = max(state.horizon, state.repeats)
             out[RATIO, series, row], out[CAUSE, series, row] = ratio, cause

@@ -11,7 +11,7 @@ from offbeat.detectors.nearest_window.detector import NearestWindow
 from offbeat.errors import UnsuitableError
 from offbeat.progress import advance
 
-_LONGEST_CYCLE = 600
+_SHORTEST_CYCLE, _LONGEST_CYCLE = 30, 600
 _MOST_BEAT_CHANNELS = 15
 _SHORTEST_SEASON = 4
 _STRONG_CYCLE = 0.5
@@ -73,10 +73,10 @@ def _fit_baseline(reference: Reference) -> BaselineFit:
         np.concatenate([recording.positions for recording in reference.recordings]),
         0,
     )
-    periods = _seasons_to_try(reference)
+    periods, rhythm = _seasons_to_try(reference), reference.rhythm
+    cycle = float(rhythm.window) if rhythm.periods and rhythm.window >= _SHORTEST_CYCLE else 0.0
     learned = learn_baseline(
-        readings, positions, periods, reference.clock, reference.parameters, older
-    )
+        readings, positions, periods, reference.clock, reference.parameters, older, cycle)
     return BaselineFit(*learned)
 
 

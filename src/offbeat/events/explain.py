@@ -161,9 +161,10 @@ def _classify(
     peak = int(rows[top])
 
     changes = np.flatnonzero(np.diff(observed[: last + 1], prepend=np.nan, append=np.nan) != 0)
-    longest = int(np.argmax(np.where(changes[1:] > first, np.diff(changes), 0)))
-    held, freed = int(changes[longest]), int(changes[longest + 1]) - 1
-    stuck = freed - held + 1 >= max(_SHORTEST_FLATLINE, len(rows) / 3)
+    lengths = np.where(changes[1:] > first, np.diff(changes), 0)
+    long = np.flatnonzero(lengths >= min(_SHORTEST_FLATLINE, lengths.max()))
+    held, freed = int(changes[long[0]]), int(changes[long[-1] + 1]) - 1
+    stuck = lengths.max() >= _SHORTEST_FLATLINE and lengths[long].sum() >= len(rows) / 3
     if stuck and ("flatline" in detected_by or _roughness(observed[:held]) > 0):
         inside = (rows >= held) & (rows <= freed)
         return "flatline", held, freed, int(rows[inside][np.argmax(size[inside])])
