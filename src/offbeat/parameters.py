@@ -68,7 +68,7 @@ class Parameters(Stored, tag="parameters"):
     """Share of its largest recent fault. So does one this large, so that a fault can come again."""
     fault_memory: float = 8000.0
     """Rows in which the remembered sizes fade by half."""
-    record_margin: float = 1.7
+    record_margin: float = 2.0
     """Factor. A departure this many times the third largest so far needs fewer sigmas."""
     record_boost: float = 1.5
     """Factor by which it needs fewer, at most. A logarithm would otherwise hide a tall spike."""
@@ -80,10 +80,30 @@ class Parameters(Stored, tag="parameters"):
     """Of the searches by statistics, by statistics in training, by shape and by centred values."""
     least_distance: float = 0.03
     """Share of the usual distance between windows. Smaller differences mean nothing."""
-    shape_margin: float = 1.8
-    least_shape_limit: float = 14.0
+    least_shape_limits: tuple[float, ...] = (5.0, 10.0)
+    """Deviations of a channel's curve, with uneven cycles and without. Clean data stays under."""
+    shape_margin: float = 1.4
+    """Factor over the file's fourth highest peak, so that a clean file's highest is no event."""
+    share_of_highest: float = 0.55
+    """Share of the file's highest peak. The shapes rank well, but only their top is sure."""
+    followed_level: float = 1.3
+    followed_cycle: float = 2.3
+    """Growth of the forecast's error in 16 rows. Under the first a channel is plain noise, and
+    over the second its forecast is following a cycle."""
+    longest_cycle: int = 600
+    """Rows. A window of a longer cycle is too coarse to show a fault."""
+    backing: float = 0.55
+    """Share of the shapes' limit at which they confirm a fault that the baseline is unsure of."""
     cycle_margin: float = 1.5
     """Factor on the threshold of the cycle detector, which is one of many that can speak."""
+
+    # Many channels.
+    many_channels: int = 10
+    """More channels than this make chance events in single channels too common."""
+    ratio_among_many: float = 2.0
+    """Factor by which a lasting change must then pass its limit."""
+    lasting_weight: float = 3.0
+    """Deviations that a lasting change of e times its limit adds to its channel's shape curve."""
 
     # Events.
     threshold: float = 5.0
@@ -102,6 +122,8 @@ class Parameters(Stored, tag="parameters"):
     def check(self) -> None:
         numbers = np.hstack(astuple(self))
         require(
-            ((numbers >= 0) & (numbers < 1e9)).all() and len(self.search_weights) == 4, "parameter"
+            ((numbers >= 0) & (numbers < 1e9)).all()
+            and (len(self.search_weights), len(self.least_shape_limits)) == (4, 2),
+            "parameter",
         )
         require(min(self.window_lengths, default=3) >= 3 and self.patience > 0, "parameter")

@@ -91,7 +91,11 @@ def learn_curve(values: Floats, driver: Floats, channel: int, least: float) -> T
     # Only the first rows of each visit to a knot count, so that one long fault cannot outvote them.
     starts, lengths = run_lengths(np.rint(places))
     rows = np.flatnonzero(np.arange(len(values)) - np.repeat(starts, lengths) < _ROWS_OF_A_VISIT)
-    rows = sample(rows.astype(float)).astype(np.int64) if len(rows) > 12 * len(knots) else np.arange(len(values))
+    rows = (
+        sample(rows.astype(float)).astype(np.int64)
+        if len(rows) > 12 * len(knots)
+        else np.arange(len(values))
+    )
     values, places = values[rows], places[rows]
     nearest = np.rint(places).astype(np.int64)
     hats = np.maximum(1 - np.abs(places[:, None] - np.arange(len(knots))), 0)

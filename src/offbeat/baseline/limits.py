@@ -75,7 +75,11 @@ def fence(departures: Floats, least_gap: float) -> float:
     gaps = top[strays : 1 - _FEWEST_IN_CLUSTER] - top[: 1 - _FEWEST_IN_CLUSTER - strays]
     above = len(top) - strays - np.arange(len(gaps))
     widths = top[len(top) - 1 - above // 5] - top[len(top) - 1 - above * 4 // 5]
-    clear = (gaps > np.maximum(0.8 * widths, least_gap)) & (above >= 10 * strays)
+    clear = (
+        (gaps > np.maximum(widths, least_gap))
+        & (above >= 10 * strays)
+        & (gaps > 0.4 * (top[-1] - top[strays : 1 - _FEWEST_IN_CLUSTER]) / 2)
+    )
     if not clear.any():
         return math.inf
     at = int(np.argmax(clear))

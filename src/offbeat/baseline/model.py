@@ -184,7 +184,9 @@ def learn_baseline(
         if target in alone and driver in alone
     )
     learned += [found for found in driven if found]
-    model = BaselineModel(channels, tuple(series for series, _ in learned), parameters, cycle, clock, zone)
+    model = BaselineModel(
+        channels, tuple(series for series, _ in learned), parameters, cycle, clock, zone
+    )
     if len(alone) >= _FEWEST_TOGETHER:
         model = _with_joint_limit(model, [parts for _, parts in learned], len(readings))
     return model, [parts for _, parts in learned]

@@ -41,13 +41,26 @@ class Noise(Stored, tag="baseline.noise"):
 
     def check(self) -> None:
         shapes = self.weights.shape, self.growth.shape, self.limits.shape
-        require(shapes == ((len(RATES),), (HORIZONS,), (LIMITS,)) and len(self.range) == len(self.fences) == 2, "noise")
+        require(
+            shapes == ((len(RATES),), (HORIZONS,), (LIMITS,))
+            and len(self.range) == len(self.fences) == 2,
+            "noise",
+        )
         require(self.sigma > 0 and (self.limits > 0).all() and (self.growth >= 1).all(), "noise")
 
     def settings(self, parameters: Parameters) -> np.ndarray:
         """One record for `tracker.track`, with no modes and no limit on repeats."""
         record = np.zeros(1, tracker.SETTINGS)
-        for name in ("weights", "growth", "limits", "sigma", "usual_step", "doubt", "wander", "fences"):
+        for name in (
+            "weights",
+            "growth",
+            "limits",
+            "sigma",
+            "usual_step",
+            "doubt",
+            "wander",
+            "fences",
+        ):
             record[name] = getattr(self, name)
         for name in ("least_noise", "recovery_evidence", "patience"):
             record[name] = getattr(parameters, name)
@@ -129,7 +142,14 @@ def with_limits(
     """
     rows = len(departures)
     wander = quantiles(np.abs(departures - slow_level(departures)), 0.9)[0] / 1.64
-    wander = max(wander, noise.sigma * median(factors) * noise.growth[9], median(least))
+    wander = max(
+        wander,
+        float(np.abs(np.diff(departures)).mean()) / 1.13,
+        noise.sigma * median(factors) * noise.growth[9],
+        median(least),
+    )
+    if noise.growth[9] > 4:  # A random walk has no level to drift from.
+        wander *= 1.5
     noise = replace(noise, wander=wander * (1 + 4 * parameters.young_rows / rows))
     inputs, out = np.zeros((7, 1, rows)), np.empty((6, 1, rows))
     inputs[tracker.VALUE], inputs[tracker.NOISE_FACTOR] = departures, factors

@@ -8,7 +8,7 @@ import numpy as np
 
 from offbeat.baseline import lookup, outputs, tracker
 from offbeat.baseline.model import BaselineModel, departures_of
-from offbeat.baseline.scale import PLAIN
+from offbeat.quantiles import column_quantile
 from offbeat.series import Floats, Ints
 from offbeat.stored import Stored, require
 
@@ -174,15 +174,19 @@ class OnlineBaseline(Stored, tag="baseline.online"):
         for name in ("sign", "recovery", "repeats", "stay", "between"):
             self._records[name] = 0
 
-    def remember_from(self, earlier: "OnlineBaseline") -> None:
+    def remember_from(self, earlier: "OnlineBaseline", recent: Floats) -> None:
         """Keep the sizes of past faults, and the level before the last lasting change."""
         self.memory[:] = earlier.memory
+        levels = column_quantile(recent[-_LASTING_ROWS:], 0.5)
         before = {(s.channel, s.driver): (s, k) for k, s in enumerate(earlier.model.series)}
         for index, series in enumerate(self.model.series):
             old, at = before.get((series.channel, series.driver), (None, 0))
             if old is None or not earlier._records["former_rows"][at]:
                 continue
-            if old.scale.kind == series.scale.kind:
-                change = old.scale.unit / series.scale.unit if old.scale.kind == PLAIN else 1.0
-                self._records["former"][index] = change * earlier._records["former"][at]
+            if not self._records["former_rows"][index] and not series.scale.restart:
+                # The two levels in the data's units, which the new scale may bend otherwise.
+                now = levels[series.channel]
+                value = old.scale.forward(now) - earlier._records["former"][at]
+                change = series.scale.forward(now) - series.scale.forward(old.scale.inverse(value))
+                self._records["former"][index] = np.nan_to_num(change)
                 self._records["former_rows"][index] = earlier._records["former_rows"][at]

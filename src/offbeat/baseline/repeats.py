@@ -36,7 +36,9 @@ def learn_repeats(readings: Floats, least: int) -> Repeats:
     starts, lengths = run_lengths(readings)
     held = readings[starts]
     zeros = lengths[held == 0]
-    longest_zero = max(longest_stay(zeros), 1.5 * least) if len(zeros) >= _FEWEST_ZERO_RUNS else NEVER
+    longest_zero = (
+        max(longest_stay(zeros), 1.5 * least) if len(zeros) >= _FEWEST_ZERO_RUNS else NEVER
+    )
     runs = np.flatnonzero((lengths >= least // 2) & (held != 0))
     # One freeze with a few stray readings in it is still one.
     resumed = (np.diff(held[runs], prepend=np.nan) == 0) & (np.diff(runs, prepend=0) <= least)

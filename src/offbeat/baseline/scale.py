@@ -42,6 +42,13 @@ class Scale(Stored, tag="baseline.scale"):
             return values / np.sqrt(np.abs(values) + 1)
         return np.arcsinh(values) if self.kind == LOG else values
 
+    def inverse(self, values: Floats) -> Floats:
+        if self.kind == ROOT:
+            values = values * (np.abs(values) + np.sqrt(values**2 + 4)) / 2
+        return self.origin + self.unit * (
+            np.sinh(np.clip(values, -30, 30)) if self.kind == LOG else values
+        )
+
     def slope(self, readings: Floats) -> Floats:
         """Values for each unit of the data, at `readings`."""
         size = np.minimum(np.abs(readings / self.unit), FARTHEST)
@@ -93,6 +100,13 @@ def _resolution(readings: Floats, rounding: float) -> float:
     return float(min(1e-3 * np.abs(levels).max(), gaps.min(initial=np.inf)))
 
 
+def _doubt(readings: Floats, steps: int) -> float:
+    """What a bent scale must gain beyond chance. Steady growth is in proportion more often than not."""
+    thirds = [median(part) for part in np.array_split(readings, 3)]
+    grows = thirds[2] > 1.1 * thirds[1] > 1.21 * thirds[0]
+    return (-3 if grows else 1) / steps
+
+
 def learn_scale(
     readings: Floats, restart: float, size: float, periods: Sequence[float] = ()
 ) -> Scale:
@@ -139,5 +153,5 @@ def learn_scale(
         for kind in (ROOT, LOG)[: 1 + (tenth > knee)]
     ]
     costs = [cost(scale) for scale in bent]
-    clearly = cost(plain) - min(costs) > 0.005 + 1 / len(rows)
+    clearly = cost(plain) - min(costs) > 0.005 + _doubt(readings, len(rows))
     return bent[int(np.argmin(costs))] if clearly else plain

@@ -128,7 +128,8 @@ def learn_noise(
     steps = np.minimum(np.abs(np.diff(errors)), 3.4 * sigma)
     noise = replace(noise, sigma=sigma, usual_step=max(float(steps.mean()) / sigma, 0.3))
     noise, parts.sigmas[:] = with_limits(
-        noise, parts.rest, factors, least, context.parameters, context.series, context.cycle)
+        noise, parts.rest, factors, least, context.parameters, context.series, context.cycle
+    )
     return noise, term
 
 

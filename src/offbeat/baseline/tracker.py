@@ -54,7 +54,7 @@ SETTINGS = _record(
         "growth": HORIZONS,
         "limits": LIMITS,
         "modes": (MOST_MODES, 3),
-         "fences": 2,
+        "fences": 2,
     },
     "sigma usual_step doubt wander mode_count transit longest_repeat longest_zero rest "
     "noise_rate least_noise recovery_evidence patience",
@@ -211,7 +211,9 @@ def track(
             # Does one begin?
             here, here_cause = abs(sigmas) / limits[int(sigmas < 0)], OUTLIER
             level = (value - centre) / unit - averages[-1] * (state.former_rows > 0)
-            if (level > known.fences[0] and sigmas > 2) or (level < known.fences[1] and sigmas < -2):
+            if (level > known.fences[0] and sigmas > 2) or (
+                level < known.fences[1] and sigmas < -2
+            ):
                 here = max(here, 1.2 + abs(sigmas) / 20)
             if state.sign == 0:
                 sign, rows, mean = 1.0 if sigmas > 0 else -1.0, 1.0, departure

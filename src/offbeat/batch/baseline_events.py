@@ -30,19 +30,26 @@ def baseline_stretches(
             rows, passing = _with_edges(group, passing, seen, edge, gap)
             stretches.append(_lasting(rows, group, observed, seen))
     known = np.zeros(len(observed), bool)
-    for stretch in stretches:
+    for stretch in stretches:  # Far inside a lasting change, an odd shape is a fault of its own.
         known[stretch.rows] = True
+        if seen.shapes:
+            margin = 2 * seen.shapes.span
+            known[stretch.rows.start + margin : max(stretch.rows.stop - margin, 0)] = False
     taken = 0
     for rows in passing:
         stretches.append(passing_stretch(rows, observed, seen, taken))
         known[rows], taken = True, rows.stop
-    blurred = find_stretches(seen.shapes, threshold, gap, breaks)
-    blurred = [rows for rows in blurred if not known[rows].any()]
-    expected = seen.baseline.rows[outputs.EXPECTED]
-    for rows in sharpened(
-        blurred, observed, expected, seen.shapes, seen.attribution, threshold, seen.span, gap
-    ):
-        stretches.append(shape_stretch(rows, observed, seen))
+    if seen.shapes and seen.shape_scores is not None:
+        blurred = find_stretches(seen.shape_scores, threshold, gap, breaks)
+        blurred = [rows for rows in blurred if not known[rows].any()]
+        arrays = (
+            observed,
+            seen.baseline.rows[outputs.EXPECTED],
+            seen.shape_scores,
+            seen.shapes.by_channel,
+        )
+        parts = sharpened(blurred, *arrays, threshold, seen.shapes.span, gap)
+        stretches += [shape_stretch(rows, observed, seen) for rows in parts]
     return stretches
 
 
@@ -61,9 +68,10 @@ def passing_stretch(
 
 
 def shape_stretch(rows: slice, observed: Floats, seen: Hindsight) -> EventStretch:
-    peak = rows.start + int(np.argmax(seen.shapes[rows]))
-    detectors = {SEARCHES[seen.searches[peak]]: float(seen.shapes[peak])}
-    attribution = seen.attribution[rows].sum(axis=0, dtype=float)
+    assert seen.shapes and seen.shape_scores is not None
+    peak = rows.start + int(np.argmax(seen.shape_scores[rows]))
+    detectors = {SEARCHES[seen.shapes.searches[peak]]: float(seen.shape_scores[peak])}
+    attribution = (seen.shapes.by_channel[rows] ** 2).sum(axis=0, dtype=float) * seen.shapes.weights
     return stretch_of(rows, observed, seen.baseline.rows[outputs.EXPECTED], attribution, detectors)
 
 

@@ -11,10 +11,12 @@ from offbeat.batch.member_events import member_stretch, member_stretches
 from offbeat.batch.scoring import BatchScores, score_runs
 from offbeat.batch.stretch import EventStretch
 from offbeat.detectors.contract import Recording
+from offbeat.ensemble.combine import from_ratios
 from offbeat.ensemble.fitted_model import FittedModel
 from offbeat.ensemble.fitting import error_range
-from offbeat.ensemble.hindsight import Hindsight, Shapes, look_back
+from offbeat.ensemble.hindsight import Hindsight, look_back
 from offbeat.ensemble.learning import TrainingEvidence, joined
+from offbeat.ensemble.shapes import Shapes
 from offbeat.progress import advance
 from offbeat.series import Floats, Ints
 
@@ -59,10 +61,15 @@ def judge(
             flags[stretch.rows] = True
         cycles = member_stretches(rows.values, breaks, found, ensemble, judged.threshold)
         for stretch in cycles:
-            if not flags[stretch.rows].any():
-                judged.stretches.append(stretch)
             own = judged.scores[stretch.rows]
-            np.maximum(own, np.minimum(found.scores[stretch.rows], 2 * judged.threshold), out=own)
+            # Whole beats are sure. A window of one cycle must be backed by the other shapes.
+            if found.by_cycle or own.max() > model.plan.parameters.backing * judged.threshold:
+                score = float(
+                    from_ratios(np.array(stretch.score / judged.threshold), judged.threshold)
+                )
+                np.maximum(own, judged.threshold + (score - judged.threshold) / 4, out=own)
+                if not flags[stretch.rows].any():
+                    judged.stretches.append(stretch._replace(score=float(own.max())))
     return judged
 
 
@@ -110,6 +117,10 @@ def _by_baseline(
         judged.expected[block], judged.lower[block], judged.upper[block] = seen.baseline.normal
         gap = model.plan.parameters.event_gap
         for stretch in baseline_stretches(own.values, own_breaks, seen, judged.threshold, gap):
+            own_scores = judged.scores[block][stretch.rows]
+            if stretch.score > own_scores.max():  # So that an event's score is one of its rows'.
+                peak = np.argmax(np.maximum(seen.passing[stretch.rows], own_scores))
+                own_scores[peak] = stretch.score
             _add(judged.stretches, _moved(stretch, first), rows.values, judged.expected)
         closest = _moved(_closest(own.values, seen), first)
         judged.closest = max(closest, judged.closest or closest, key=lambda stretch: stretch.score)
@@ -131,8 +142,9 @@ def _shapes(values: Floats, breaks: Ints, trusted: int, model: FittedModel) -> S
 def _closest(observed: Floats, seen: Hindsight) -> EventStretch:
     ratios = np.nan_to_num(seen.baseline.overall[outputs.RATIO])
     peak = int(np.argmax(ratios))
-    if seen.shapes.max() > seen.score_of(ratios[peak]):
-        peak = int(np.argmax(seen.shapes))
+    shapes = seen.shape_scores
+    if shapes is not None and shapes.max() > seen.passing[peak]:
+        peak = int(np.argmax(shapes))
         return shape_stretch(slice(max(peak - 8, 0), min(peak + 8, len(ratios))), observed, seen)
     first = max(peak - int(seen.baseline.overall[outputs.LEAD, peak]), 0)
     return passing_stretch(slice(first, peak + 1), observed, seen)

@@ -11,12 +11,10 @@ from offbeat.detectors.nearest_window.detector import NearestWindow
 from offbeat.errors import UnsuitableError
 from offbeat.progress import advance
 
-_SHORTEST_CYCLE, _LONGEST_CYCLE = 30, 600
+_SHORTEST_CYCLE = 30
 _MOST_BEAT_CHANNELS = 15
 _SHORTEST_SEASON = 4
 _STRONG_CYCLE = 0.5
-_FOLLOWED = 2.5
-"""A forecast whose error grows by more than this in 16 rows is following a cycle, not noise."""
 
 
 @dataclass(frozen=True)
@@ -76,7 +74,8 @@ def _fit_baseline(reference: Reference) -> BaselineFit:
     periods, rhythm = _seasons_to_try(reference), reference.rhythm
     cycle = float(rhythm.window) if rhythm.periods and rhythm.window >= _SHORTEST_CYCLE else 0.0
     learned = learn_baseline(
-        readings, positions, periods, reference.clock, reference.parameters, older, cycle)
+        readings, positions, periods, reference.clock, reference.parameters, older, cycle
+    )
     return BaselineFit(*learned)
 
 
@@ -99,11 +98,11 @@ def _seasons_to_try(reference: Reference) -> list[float]:
 def _cycle_members(reference: Reference, baseline: BaselineFit) -> list[tuple[str, Fit]]:
     """A detector for cycles that keep no steady time, which no season can hold."""
     alone = [series for series in baseline.model.series if series.driver < 0]
-    rhythm = reference.rhythm
-    followed = sum(series.noise.growth[4] > _FOLLOWED for series in alone)
+    rhythm, parameters = reference.rhythm, reference.parameters
+    followed = sum(series.noise.growth[4] > parameters.followed_cycle for series in alone)
     if not rhythm.periods or baseline.model.periods:
         return []
-    if 2 * followed <= len(alone) or rhythm.window > _LONGEST_CYCLE:
+    if 2 * followed <= len(alone) or rhythm.window > parameters.longest_cycle:
         return []
     if reference.channels <= _MOST_BEAT_CHANNELS:
         from offbeat.periodicity.cycles.find import find_beats

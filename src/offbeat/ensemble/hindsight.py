@@ -5,29 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from offbeat.baseline import outputs
-from offbeat.baseline.limits import separate_peaks
+from offbeat.baseline import outputs, tracker
 from offbeat.baseline.model import BaselineModel
-from offbeat.baseline.review import Review, review
+from offbeat.baseline.review import LastingChange, Review, review
 from offbeat.baseline.series_model import Decomposition
 from offbeat.detectors.contract import Recording
-from offbeat.detectors.nearest_window.whole_file import SEARCHES, unusual_windows, window_lengths
 from offbeat.ensemble.combine import from_ratios
-from offbeat.kernel import in_threads
-from offbeat.parameters import Parameters
-from offbeat.series import Floats, Ints, Singles
+from offbeat.ensemble.shapes import Shapes, ShapeScores, score_shapes
+from offbeat.events.stretches import backdated, find_stretches
+from offbeat.series import Floats
 
-_MOST_REFERENCES, _FEWEST_REFERENCES = 2048, 512
-_FREQUENT_OUTLIERS = 0.01
-
-
-class Shapes(NamedTuple):
-    """The scaled values to search, which may begin with training rows from elsewhere."""
-
-    values: Floats
-    breaks: Ints
-    trained: int
-    cycle: int | None
+_NO_BREAKS = np.empty(0, np.int64)
+_UNDER_LIMIT = 0.99
+_WITHIN_EVENT = 0.05
+"""How much the shapes order the rows of a long event, whose own scores are all alike."""
 
 
 class Hindsight(NamedTuple):
@@ -39,14 +30,8 @@ class Hindsight(NamedTuple):
     scores: Floats
     passing: Floats
     """The baseline's scores, without the lasting changes."""
-    shapes: Floats
-    """How unusual the windows about each row are."""
-    attribution: Singles
-    """Rows x channels, for the shapes."""
-    searches: np.ndarray
-    """For each row, which of SEARCHES found it most unusual."""
-    span: int
-    """The rows over which a fault may blur the shapes' scores."""
+    shapes: ShapeScores | None = None
+    shape_scores: Floats | None = None
 
     def score_of(self, ratio: float) -> float:
         return float(from_ratios(np.array(ratio), self.limit))
@@ -61,74 +46,117 @@ def look_back(
     shapes: Shapes | None,
 ) -> Hindsight:
     seen = review(model, *rows, sensitivity, trusted, learned)
-    limit = model.parameters.threshold / sensitivity
-    ratios, lasting = np.nan_to_num(seen.overall[outputs.RATIO]), np.zeros(len(rows.values))
-    for change in seen.lasting:
-        own = lasting[change.first : change.last + 1]
-        np.maximum(own, change.ratio, out=own)
-    unusual, attribution, searches, span = _search(model, seen, shapes)
-    unusual *= sensitivity
+    parameters, count = model.parameters, len(rows.values)
+    limit, ratios = parameters.threshold / sensitivity, np.nan_to_num(seen.overall[outputs.RATIO])
+    found = score_shapes(shapes, seen, parameters) if shapes else None
+    many = model.channels > parameters.many_channels
+    lasting = _lasting_ratios(seen.lasting, count, model.channels)
+    if many:
+        seen = seen._replace(lasting=_among_many(seen.lasting, count, model))
+    in_change = _lasting_ratios(seen.lasting, count, model.channels).max(axis=1)
     blank = np.isnan(rows.values).all(axis=1)
-    unusual[blank] = lasting[blank] = 0
-    # Under its limit the baseline is mostly noise, which would blur the order of the shapes.
-    faint = np.minimum(ratios, 1) ** 4 if span > 1 else ratios
-    joint = np.maximum(np.where(ratios > 1, ratios + unusual, np.maximum(faint, unusual)), lasting)
-    DEBUG.update(ratios=ratios, lasting=lasting, unusual=unusual)
+    if found is None:
+        joint = np.where(blank, 0.0, np.maximum(ratios, in_change))
+        return Hindsight(seen, limit, from_ratios(joint, limit), from_ratios(ratios, limit))
+
+    growth = np.median(
+        [series.noise.growth[4] for series in model.series if series.driver < 0] or 1
+    )
+    cycling = (
+        bool(model.cycle)
+        and model.cycle <= parameters.longest_cycle
+        and growth > parameters.followed_cycle
+    )
+    unusual = found.mean * sensitivity / _shape_limit(found, cycling, model)
+    if many or (cycling and not found.crowded.all()):
+        ratios = _backed(ratios, unusual, found, seen, model)
+    if found.crowded.all():
+        unusual = np.minimum(ratios, 1) / 2 + unusual / max(4 * unusual.max(), 1)
+    elif not many and growth < parameters.followed_level:
+        # In plain noise the baseline sees all there is, so an odd window alone is no event.
+        for blurred in find_stretches(unusual, 1.0, parameters.event_gap, _NO_BREAKS):
+            if max(ratios[blurred].max(), in_change[blurred].max()) <= 1:
+                unusual[blurred] *= _UNDER_LIMIT / unusual[blurred].max()
+    unusual[blank] = 0
+    joint = unusual
+    if model.channels > 1:
+        moved = np.log(np.maximum(lasting, 1)) @ found.weights
+        joint = (
+            (found.mean + parameters.lasting_weight * moved)
+            * sensitivity
+            / _shape_limit(found, cycling, model)
+        )
+        joint = np.where(
+            unusual > 1, joint, np.minimum(joint, 1 + _WITHIN_EVENT * joint) if many else joint
+        )
+        joint = np.where(
+            (unusual > 1) | (in_change > 1), joint, np.minimum(joint, _UNDER_LIMIT * np.tanh(joint))
+        )
+    # A spike stands above the windows that merely hold it.
+    brief = (ratios > 1) & (seen.overall[outputs.CAUSE] == tracker.OUTLIER) & (not many)
+    lifted = (
+        np.maximum(joint, 1 + _WITHIN_EVENT * joint) + brief * np.log(np.maximum(ratios, 1)) / 2
+    )
+    joint = np.where(blank, 0.0, np.where((ratios > 1) | (in_change > 1), lifted, joint))
     scores = (from_ratios(own, limit) for own in (joint, ratios, unusual))
-    return Hindsight(
-        seen, limit, next(scores), next(scores), next(scores), attribution, searches, span
-    )
+    return Hindsight(seen, limit, next(scores), next(scores), found, next(scores))
 
 
-def _search(
-    model: BaselineModel, seen: Review, shapes: Shapes | None
-) -> tuple[Floats, Singles, np.ndarray, int]:
-    count, channels = seen.rows.shape[1:]
-    lengths = window_lengths(shapes.cycle, len(shapes.values), model.parameters) if shapes else []
-    attribution, totals = np.zeros((count, channels), np.float32), np.zeros((len(SEARCHES), count))
-    if not shapes or not lengths:
-        return np.zeros(count), attribution, np.zeros(count, np.int8), 1
-    references = int(
-        np.clip(2 * _MOST_REFERENCES // channels, _FEWEST_REFERENCES, _MOST_REFERENCES)
-    )
-    references = min(references, len(shapes.values) // 2)
-
-    def search(channel: int) -> Floats:
-        column = shapes.values[:, channel].copy()
-        outliers = (seen.rows[outputs.RATIO, :, channel] > 1) & (
-            seen.rows[outputs.LEAD, :, channel] == 0
-        )
-        column[-count:][np.isnan(seen.rows[outputs.RATIO, :, channel])] = (
-            np.nan
-        )  # Such as a restart.
-        if outliers.mean() > _FREQUENT_OUTLIERS:  # Then every window holds some.
-            column[-count:][outliers] = np.nan
-        curves = unusual_windows(
-            column, shapes.breaks, shapes.trained, lengths, references, model.parameters
-        )
-        curves = curves[:, -count:] ** 2
-        attribution[:, channel] = np.sqrt(curves.sum(axis=0))
-        return curves
-
-    for first in range(0, channels, 16):
-        totals += sum(in_threads(search, range(first, min(first + 16, channels))))
-    strange = attribution.mean(axis=1, dtype=float)
-    DEBUG["strange"], DEBUG["att"], DEBUG["review"], DEBUG["model"], DEBUG["cycle"] = (
-        strange,
-        attribution,
-        seen,
-        model,
-        shapes.cycle,
-    )
-    limit = _shape_limit(strange, lengths, model.parameters)
-    searches = totals.argmax(axis=0).astype(np.int8)
-    return strange / limit, attribution**2, searches, max(lengths)
+def _lasting_ratios(changes: Sequence[LastingChange], count: int, channels: int) -> np.ndarray:
+    ratios = np.zeros((count, channels), np.float32)
+    for change in changes:
+        own = ratios[change.first : change.last + 1, change.channel]
+        np.maximum(own, min(change.ratio, 1e30), out=own)
+    return ratios
 
 
-DEBUG: dict = {}
+def _shape_limit(found: ShapeScores, cycling: bool, model: BaselineModel) -> float:
+    """An odd shape stands well above the file's other peaks, and is not dwarfed by the highest."""
+    parameters, peaks = model.parameters, np.append(found.peaks(), np.zeros(4))
+    least = parameters.least_shape_limits[0 if cycling else 1] / model.channels**0.25
+    return max(least, parameters.shape_margin * peaks[3], parameters.share_of_highest * peaks[0])
 
 
-def _shape_limit(strange: Floats, lengths: list[int], parameters: Parameters) -> float:
-    peaks = np.sort(separate_peaks(strange[None, ::4], max(lengths) // 4)[0])[::-1]
-    usual = peaks[min(3, len(peaks) - 1)] if len(peaks) else 0.0
-    return max(parameters.shape_margin * usual, parameters.least_shape_limit)
+def _backed(
+    ratios: Floats, unusual: Floats, found: ShapeScores, seen: Review, model: BaselineModel
+) -> Floats:
+    """Keep the baseline's passing faults only where the windows are unusual too.
+
+    It misses often enough by chance among many channels, and where cycles keep no steady time.
+    """
+    parameters, ratios = model.parameters, ratios.copy()
+    for rows in backdated(ratios > 1, seen.overall[outputs.LEAD], parameters.event_gap, _NO_BREAKS):
+        near = slice(max(rows.start - 4, 0), rows.stop + 4)
+        brief = rows.stop - rows.start <= parameters.patience
+        causes = seen.overall[outputs.CAUSE, rows]
+        if model.channels > parameters.many_channels:
+            loudest = np.argmax(seen.rows[outputs.ATTRIBUTION, rows].sum(axis=0))
+            alone = found.by_channel[near, loudest].max() > parameters.least_shape_limits[1]
+            alone &= found.weights[loudest] == found.weights.max() and unusual.max() < 1
+            sure = brief and (alone or ((causes >= tracker.RELATION) & (ratios[rows] > 2)).any())
+        else:
+            sure = bool((causes >= tracker.FLATLINE).any())
+        backed = unusual[near] > parameters.backing
+        if not sure and not backed.any():
+            ratios[rows] = np.minimum(ratios[rows], _UNDER_LIMIT)
+        elif not brief and model.channels > parameters.many_channels:
+            ratios[rows] = np.where(unusual[rows] > parameters.backing, ratios[rows], _UNDER_LIMIT)
+    return ratios
+
+
+def _among_many(
+    changes: list[LastingChange], count: int, model: BaselineModel
+) -> list[LastingChange]:
+    """Among many channels some always drift, so a change must be larger.
+
+    One that few channels make, and that never ends, is marked at its start only. Else it would
+    mark the rest of the file, in which all other channels are as they were.
+    """
+    large = [c for c in changes if c.driver < 0 and c.ratio > model.parameters.ratio_among_many]
+    if 3 * len({change.channel for change in large if change.last == count - 1}) >= model.channels:
+        return large
+    start_only = model.parameters.patience // 2
+    return [
+        c._replace(last=min(c.last, c.first + start_only)) if c.last == count - 1 else c
+        for c in large
+    ]

@@ -5,7 +5,8 @@ import numpy as np
 from offbeat.detectors.contract import Recording
 from offbeat.ensemble.block_scores import score_block
 from offbeat.ensemble.ensemble import Ensemble
-from offbeat.ensemble.hindsight import Shapes, look_back
+from offbeat.ensemble.hindsight import look_back
+from offbeat.ensemble.shapes import Shapes
 from offbeat.series import Floats
 
 

@@ -267,6 +267,6 @@ class StreamEngine(Stored, tag="stream-engine"):
             model, joined(runs) if model.ensemble.baseline else runs[-1]
         )
         if self.scorer.baseline and earlier:
-            self.scorer.baseline.remember_from(earlier)
+            self.scorer.baseline.remember_from(earlier, runs[-1].values)
         self.threshold = AdaptiveThreshold.of(model.ensemble, model.rows)
         self.recent.keep = max(self.recent.keep, _recent_rows(model))

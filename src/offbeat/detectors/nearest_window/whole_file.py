@@ -28,7 +28,7 @@ SEARCHES = ("window statistics", "training statistics", "window shape", "centred
 _NEIGHBOURS = 3
 _SEARCHES_IN_WINDOW = 8
 _LEAST_STRIDE = 4
-_LONGEST_CYCLE, _WITHOUT_CYCLE = 600, 64
+_WITHOUT_CYCLE = 64
 _FEWEST_WINDOWS = 6
 _THREADS_FROM = 8192
 
@@ -44,7 +44,7 @@ class _Column(NamedTuple):
 
 
 def window_lengths(cycle: int | None, rows: int, parameters: Parameters) -> list[int]:
-    cycle = max(cycle, 8) if cycle and cycle <= _LONGEST_CYCLE else _WITHOUT_CYCLE
+    cycle = max(cycle, 8) if cycle and cycle <= parameters.longest_cycle else _WITHOUT_CYCLE
     lengths = dict.fromkeys((*parameters.window_lengths, cycle, 2 * cycle))
     return [length for length in lengths if _FEWEST_WINDOWS * length <= rows]
 

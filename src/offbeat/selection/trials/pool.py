@@ -36,6 +36,9 @@ _SEARCHES = {
             {"window": 64, "form": "centred", "relative": True},
         ],
     ),
+    "window-statistics": _Search(25, _windows(0.25, 1)),
+    "nearest-beat": _Search(20),
+    "baseline": _Search(15),
     "forecast": _Search(1, [{}, *_windows(0.125, 0.5, 1)]),
     "pca": _Search(15, [{}, *_windows(0.5)]),
     "seasonal": _Search(1, [{}, *_windows(0.25)]),
@@ -73,6 +76,8 @@ DEFAULT_POOL = (
     "spike",
     "flatline",
     "matrix-profile",
+    "window-statistics",
+    "nearest-beat",
 )
 _NEURAL_POOL = tuple(entry.name for entry in BUILT_IN if entry.extra == "neural")
 
