@@ -28,11 +28,27 @@ class Case(NamedTuple):
 
 
 def tsb(part: str) -> Iterator[Case]:
-    """The series of TSB-AD-U's `tuning` or `extra` folder."""
+    """The series of TSB-AD-U's `tuning`, `extra` or `check` folder."""
     for path in sorted((DATA / "tsb-ad-u" / part).glob("*.csv*")):
         table = pd.read_csv(path)
         train = int(re.findall(r"_tr_(\d+)_", path.name)[0])
         yield Case(path.name, table["Data"].to_numpy(float), table["Label"].to_numpy(bool), train)
+
+
+def indexed(folder: str, part: str) -> Iterator[Case]:
+    """The `tune` or `check` series of `operations` or `many-channels`, named SET/FILE."""
+    index = pd.read_csv(DATA / folder / "index.csv")
+    for entry in index[index["part"] == part].itertuples():
+        table = pd.read_csv(DATA / folder / entry.file).drop(columns="timestamp", errors="ignore")
+        labels = table.pop("Label").to_numpy(bool)
+        yield Case(entry.file, table.to_numpy(float), labels, entry.train_rows)
+
+
+def mean_of_sets(figures: dict[str, dict[str, float]]) -> pd.DataFrame:
+    """From figures by SET/FILE, each set's means, and the mean of those."""
+    table = pd.DataFrame(figures).T.groupby(lambda name: name.split("/")[0]).mean()
+    table.loc["mean"] = table.mean()
+    return table.round(3)
 
 
 def skab() -> Iterator[Case]:

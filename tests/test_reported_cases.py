@@ -152,13 +152,15 @@ def test_missing_and_infinite_values(random, share):
     values[[50, 60]], values[1000:1200], values[3000] = (np.inf, -np.inf), np.nan, 6
     result = offbeat.detect(values)
     assert np.isfinite(result.scores).all()
-    assert_events_at(result, (3000, 3000))
+    assert_events_at(result, (1000, 1199), (3000, 3000))
+    assert result.events[0].kind == "missing data"
+    assert not result.scores[1000:1200].any()
 
 
 def test_too_short_says_how_many_rows_are_needed(random):
-    with pytest.raises(offbeat.OffbeatError, match=r"31 rows .* at least 32"):
-        offbeat.detect(random.normal(size=31))
-    assert len(offbeat.detect(random.normal(size=32)).scores) == 32
+    with pytest.raises(offbeat.OffbeatError, match=r"7 rows .* at least 8"):
+        offbeat.detect(random.normal(size=7))
+    assert len(offbeat.detect(random.normal(size=8)).scores) == 8
 
 
 @pytest.mark.parametrize("count", [2, 8, 15])

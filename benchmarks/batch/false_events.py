@@ -21,8 +21,8 @@ def main():
         files = [make(rows, random) for rows in SIZES]
         alone = sum(len(offbeat.detect(values).events) for values in files)
         trained = sum(len(offbeat.detect(values, len(values) // 5).events) for values in files)
-        young = np.mean([alarms(make(TRAIN + YOUNG, random)) for _ in range(30)])
-        later = np.mean([alarms(make(40_000, random))[YOUNG:] for _ in range(6)])
+        young = np.mean([alarms(make(TRAIN + YOUNG, random)) for _ in range(16)])
+        later = np.mean([alarms(make(40_000, random))[YOUNG:] for _ in range(3)])
         table.append(1e4 * np.array([alone / sum(SIZES), trained / sum(SIZES), young, later]))
         print(f"{name:16}" + "".join(f"{rate:15.2f}" for rate in table[-1]), flush=True)
     print(f"{'mean':16}" + "".join(f"{rate:15.2f}" for rate in np.mean(table, axis=0)))

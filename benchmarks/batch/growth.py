@@ -1,7 +1,9 @@
 """How time and memory grow with the rows. Each size runs in a process of its own."""
 
+import gc
 import resource
 import time
+import tracemalloc
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
@@ -32,12 +34,43 @@ def stream(marks):
     return sizes
 
 
+def channels(count):
+    """Seconds for 3,000 rows."""
+    values = np.random.default_rng(0).normal(size=(3000, count))
+    offbeat.detect(values[:, :12])
+    began = time.perf_counter()
+    offbeat.detect(values)
+    return time.perf_counter() - began
+
+
+def stream_size():
+    """MB that one full-grown stream of one channel holds."""
+    values = seasonal(60_000, np.random.default_rng(0), 288)
+
+    def grown():
+        stream = offbeat.fit(values[:2000]).stream()
+        for chunk in np.split(values[2000:], 580):
+            stream.update(chunk)
+        return stream
+
+    kept = [grown()]
+    tracemalloc.start()
+    kept.append(grown())
+    gc.collect()
+    return tracemalloc.get_traced_memory()[0] / 1e6
+
+
 def apart(work, argument):
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         return pool.submit(work, argument).result()
 
 
 if __name__ == "__main__":
+    print(f"A full-grown stream holds {stream_size():.2f} MB", flush=True)
+    tracemalloc.stop()
+    print(
+        f"2,000 channels take {channels(2000) / channels(200):.1f} times as long as 200", flush=True
+    )
     for rows in (65_536, 1_000_000):
         (small, _), (large, peak) = apart(detect, rows), apart(detect, 10 * rows)
         print(f"{10 * rows:,} rows take {large / small:.1f} times as long as {rows:,}", end=" ")

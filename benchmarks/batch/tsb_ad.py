@@ -11,8 +11,9 @@ from benchmarks.public_data import tsb
 from offbeat.metrics import event_f1, vus_buffer, vus_pr
 
 
-def main(method="auto"):
-    for part, cases in {"tuning": tsb("tuning"), "extra": tsb("extra"), "hourly": hourly()}.items():
+def main(method="auto", *parts):
+    for part in parts or ("tuning", "extra", "check", "hourly"):
+        cases = hourly() if part == "hourly" else tsb(part)
         families = defaultdict(list)
         for case in cases:
             result = offbeat.detect(case.values, train=case.train, method=method)

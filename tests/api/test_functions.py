@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import offbeat
-from offbeat.batch import scoring as score_runs
+from offbeat.batch import judging
 from offbeat.detectors import registry
 from offbeat.detectors.auto import Auto
 from offbeat.detectors.nearest_window.detector import NearestWindow
@@ -64,7 +64,7 @@ def test_long_data_is_learned_in_pieces_and_scored_in_blocks(monkeypatch):
     class Frugal(Auto):
         most_rows = 8000
 
-    monkeypatch.setattr(score_runs, "_BLOCK_VALUES", 1)
+    monkeypatch.setattr(judging, "_BLOCK_VALUES", 1)
     values, rows = cycles(70_000), [100, 2000, 23_333, 23_900, 46_667, 69_999]
     values[rows] += 4
     found = spans(offbeat.detect(values, method=Frugal(), sensitivity=0.5))
@@ -93,7 +93,10 @@ def test_sensitivity_direction_and_rules():
         ({"method": NearestWindow(window=400)}, "at least 1,200 rows"),
         ({"train": 0}, "from 1 to the 500 rows"),
         ({"train": 501}, "from 1 to the 500 rows"),
-        ({"train": 10}, "at least 32"),
+        ({"train": 7}, "at least 8"),
+        ({"train": 10, "method": "kde"}, "at least 32"),
+        ({"min_change": "much"}, "such as 10%"),
+        ({"ignore": "blips"}, "no kind of event 'blips'.*flatline"),
         ({"train": np.zeros((99, 2))}, "has 1 channel,.*learned 2"),
         ({"seed": -1}, "seed"),
         ({"sensitivity": 0}, "from 0.01 to 100"),

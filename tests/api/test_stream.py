@@ -51,12 +51,13 @@ def test_any_chunking_with_saves_gives_the_same_answers(eventful, cuts):
     for rows in np.split(np.arange(2200), sorted(cuts)):
         parts.append(stream.update(values[rows], times[rows]))
         stream = from_bytes(to_bytes(stream))
-    for field in ("scores", "alarms", "thresholds", "expected"):
+    for field in ("scores", "alarms", "thresholds", "expected", "lower", "upper"):
         joined = np.concatenate([getattr(part, field) for part in parts])
         np.testing.assert_array_equal(joined, getattr(whole, field))
-    assert [event for part in parts for event in part.events] == whole.events
-    assert [event for part in parts for event in part.closed] == whole.closed
-    assert len(whole.closed) == 2
+    for field in ("events", "closed"):
+        joined = [event.to_dict() for part in parts for event in getattr(part, field)]
+        assert joined == [event.to_dict() for event in getattr(whole, field)]
+    assert {"spike", "missing data", "level shift"} <= {event.kind for event in whole.closed}
 
 
 def test_one_sample_a_call_gives_the_same_answers(eventful):
@@ -77,14 +78,14 @@ def test_a_copy_of_a_stream_goes_its_own_way():
     assert scores[0] == scores[1]
 
 
-def test_a_record_in_the_echo_of_a_fault_is_mostly_its_own_event():
+def test_an_opposite_fault_soon_after_is_its_own_event():
     found = 0
     for seed in range(6):
         values = made(signals.noise, 2400, seed)
         values[2000:2040] += 3
         values[2150:2200] -= 3
         found += any(2150 <= alarm < 2170 for alarm in streamed(values)[0])
-    assert found >= 5
+    assert found == 6
 
 
 @kinds
@@ -151,10 +152,10 @@ def test_a_stream_that_began_with_little_goes_on_learning():
 
 def test_the_threshold_adapts_with_a_bounded_store():
     values = np.random.default_rng(0).standard_t(3, 40_000)
-    stream = offbeat.fit(values[:9000]).stream()
+    stream = offbeat.fit(values[:9000], "forecast").stream()
     thresholds = stream.update(values[9000:]).thresholds
     assert len(np.unique(thresholds)) > 20
-    assert len(stream.watch.gate.tail.excesses) <= 256
+    assert len(stream.engine.threshold.tail.excesses) <= 256
 
 
 def test_the_state_stops_growing():
@@ -181,7 +182,7 @@ def test_troubled_samples_are_counted_and_stop_nothing(timed):
     update = stream.update(values, times)
     assert stream.counts == {"samples": 8, "late": 1, "repeated": 1, "missing": 8, "invalid": 2}
     assert update.scores[1:7].tolist() == [0] * 6
-    assert not update.alarms[1:7].any()
+    assert [event.kind for event in update.events] == ["missing data"]
 
 
 def test_a_stray_date_does_not_make_the_rest_late(timed):
@@ -190,9 +191,13 @@ def test_a_stray_date_does_not_make_the_rest_late(timed):
     assert (stream.counts["late"], stream.counts["missing"]) == (0, 0)
 
 
-def test_a_long_gap_is_no_event(timed):
-    values, kept = made(signals.seasonal, 3000), np.r_[600:700, 1711:2100]
-    assert not timed.stream().update(values[kept], minutes(3000)[kept]).alarms.any()
+@pytest.mark.parametrize("absent", [20, 1011])
+def test_a_gap_is_one_event_of_missing_data(timed, absent):
+    values, kept = made(signals.seasonal, 3000), np.r_[600:700, 700 + absent : 2100]
+    update = timed.stream().update(values[kept], minutes(3000)[kept])
+    assert np.flatnonzero(update.alarms).tolist() == [100]
+    (event,) = update.closed
+    assert (event.kind, event.start) == ("missing data", minutes(3000)[700])
 
 
 def test_another_step_is_refused(timed):

@@ -117,13 +117,14 @@ def test_flat_input_has_no_event_or_a_reason(name):
         assert np.isfinite(result.scores).all()
 
 
-def test_missing_values_are_no_event(name):
+def test_missing_values_are_no_fault_of_the_readings(name):
     data = signal(name)[TRAIN : FAULT.start]
     data[200:230] = data[400] = np.nan
     data[450] = np.inf
     result = fitted(name).detect(data)
     assert np.isfinite(result.scores).all()
-    assert result.events == []
+    gaps = [(200, 229, "missing data")] if name in ("auto", "baseline") else []
+    assert [(event.first, event.last, event.kind) for event in result.events] == gaps
 
 
 def test_short_input(name):

@@ -1,15 +1,14 @@
 import numpy as np
 import pytest
-from offbeat.streaming.novelty import DISTANCE_ROWS, NEAREST_LAG, NoveltyDetector
 from scipy.stats import genpareto
 
 from offbeat.ensemble.calibration import calibrate
-from offbeat.ensemble.combine import combine, spread_back
+from offbeat.ensemble.combine import spread_back
 from offbeat.ensemble.pareto import fit_pareto, pareto_excess
 from offbeat.ensemble.scaling import Scaling
 from offbeat.ensemble.threshold import MOST_PEAKS, Tail, choose_threshold, learn_tail
 from offbeat.events.explain import EventContext, explain, number_pair
-from offbeat.events.stretches import find_stretches, long_runs
+from offbeat.events.stretches import backdated, find_stretches
 from offbeat.streaming.adaptive_threshold import AdaptiveThreshold
 
 
@@ -67,16 +66,6 @@ def test_spread_back_against_its_definition(random):
     np.testing.assert_allclose(spread_back(scores, 5), slow)
 
 
-def test_combine_against_its_definition(random):
-    votes, is_pointwise = random.normal(2, 4, (6, 200)), np.arange(6) < 2
-    votes[random.random(votes.shape) < 0.2] = np.nan
-    damped = np.where(is_pointwise[:, None] | (votes < 5), votes, np.sqrt(5 * np.abs(votes)))
-    loudest = np.sort(np.fmax(damped, -1), axis=0)[-3:].mean(axis=0)
-    boost = 0.5 * np.fmax(votes[is_pointwise] - 4, 0).max(axis=0)
-    np.testing.assert_allclose(combine(votes, is_pointwise), loudest + boost, atol=1e-12)
-    assert np.isnan(combine(np.full((6, 1), np.nan), is_pointwise)).all()
-
-
 def test_stretches_merge_within_the_gap_but_not_across_a_break():
     scores = np.array([0, 9, 0, 0, 9, 0, 0, 0, 4.5, 0, 0, 0, 9, 9, 9])
     assert find_stretches(scores, 5, 2, np.array([14])) == [
@@ -84,70 +73,27 @@ def test_stretches_merge_within_the_gap_but_not_across_a_break():
         slice(12, 14),
         slice(14, 15),
     ]
-    assert np.flatnonzero(long_runs(scores > 5, 2)).tolist() == [12, 13, 14]
 
 
-def test_faded_distances_against_their_definition(random):
-    values = random.normal(size=(700, 40))
-    records = NoveltyDetector.start(np.zeros(40), np.ones(40))
-    records.broken(values)
-    lags = np.arange(NEAREST_LAG, records.past.shape[1])
-    squares = np.array(
-        [(values[row, 0] - values[row - lags, 0]) ** 2 for row in range(699, 300, -1)]
-    )
-    slow = (1 - 1 / DISTANCE_ROWS) ** np.arange(len(squares)) / DISTANCE_ROWS @ squares
-    np.testing.assert_allclose(records.distances[0, lags], slow, rtol=1e-4)
+def test_alarms_are_taken_back_to_where_their_fault_began():
+    alarms, leads = np.isin(np.arange(40), [10, 11, 30]), np.zeros(40)
+    leads[[10, 30]] = 4, 9
+    assert backdated(alarms, leads, 2, np.array([25])) == [slice(6, 12), slice(25, 31)]
 
 
-def test_a_lesser_spike_breaks_no_record(random):
-    values = random.normal(size=3000)
-    values[[1000, 1100]] = 12, 5
-    broken = records_broken(values)
-    assert broken[0] == 1000
-    assert 1100 not in broken
-
-
-def records_broken(values):
-    """Those after the first 500 rows, in which records are easy to break."""
-    broken = NoveltyDetector.start(np.zeros(1), np.ones(1)).broken(values[:, None])
-    return (np.flatnonzero(broken[500:]) + 500).tolist()
-
-
-def test_one_more_of_a_count_breaks_no_record(random):
-    values = (random.random(2000) < 0.2).astype(float)
-    values[[1012, 1518]] = 2, 6
-    assert {1012, 1518} & set(records_broken(values)) == {1518}
-
-
-def test_the_jump_across_a_hole_breaks_no_record(random):
-    values = np.sin(np.arange(2000) / 8) + random.normal(0, 0.05, 2000)
-    cut = np.delete(values, slice(1500, 1525))
-    values[1500:1525] = np.nan
-    assert 1500 <= records_broken(cut)[0] < 1530
-    assert records_broken(values) == []
-
-
-def test_the_gate_against_its_definition(random):
-    scores, broken = random.gamma(2, 0.6, 3000), np.arange(3000) == 2000
-    scores[::97], scores[2000] = np.nan, 2.0
-    gate = AdaptiveThreshold.start(Tail(2.5, np.empty(0), 100.0), None, 8, alone=False)
-    for score in (30.0, 40.0, 20.0):
-        gate.remember(score)
-    thresholds = np.empty(3000)
-    assert gate.scan_until_alarm(scores, broken, 0, 1.0, thresholds) == 3000
-    known = scores[np.isfinite(scores)]
+def test_the_adaptive_threshold_against_its_definition(random):
+    scores, thresholds = np.minimum(random.gamma(2, 0.6, 3000), 4.9), np.empty(3000)
+    scores[::97] = np.nan
+    threshold = AdaptiveThreshold.above(Tail(2.5, np.empty(0), 100.0), 8)
+    assert threshold.scan_until_alarm(scores, 0, 1.0, True, thresholds) == 3000
     peaks, peak, age = [], 0.0, 0
-    for excess in known - 2.5:
+    for excess in scores[np.isfinite(scores)] - 2.5:
         peak, age = (excess, 0) if excess > peak else (peak, age + 1)
         if peak and age >= 8:
             peaks, peak = [*peaks, peak], 0.0
-    np.testing.assert_allclose(gate.tail.excesses, peaks)
-    calm_rows = np.cumsum(np.isfinite(scores)) - np.isfinite(scores)
-    bar = np.where(broken, 2.5, 0.8 * 20 * 0.9999**calm_rows)
-    np.testing.assert_allclose(thresholds[:50], bar[:50])
-    assert (thresholds >= bar - 1e-9).all()
-    assert thresholds[2000] == 2.5
-    assert gate.scan_until_alarm(np.array([1.0, 99.0, 1.0]), broken, 0, 1.0, thresholds) == 1
+    np.testing.assert_allclose(threshold.tail.excesses, peaks)
+    assert thresholds[-1] > thresholds[0] >= 5
+    assert threshold.scan_until_alarm(np.array([1.0, 99.0, 1.0]), 0, 1.0, True, thresholds) == 1
 
 
 def test_a_following_baseline_against_its_definition(random):

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import offbeat
 from offbeat.persistence.archive import from_bytes, to_bytes
+from offbeat.stored import Stored
 from tests.fixtures.make_version_1 import METHODS, later_rows
 
 FIXTURES = Path(__file__).parents[1] / "fixtures" / "version-1"
@@ -29,15 +30,41 @@ def rewritten(data, change, compression=zipfile.ZIP_STORED):
     return out.getvalue()
 
 
-@pytest.mark.parametrize("name", METHODS)
+@pytest.mark.parametrize("name", sorted({*METHODS} - {"auto"}))
 def test_version_1_models_open_for_good(name):
     result = offbeat.load(FIXTURES / f"{name}.offbeat").detect(later_rows())
     recorded = json.loads((FIXTURES / "scores.json").read_text())[name]
     np.testing.assert_allclose(result.scores[::10], recorded, atol=2e-3, rtol=1e-3)
 
 
-def test_a_version_1_stream_opens_for_good():
-    stream = offbeat.load(FIXTURES / "stream.state")
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_saved_auto_finds_what_it_found(version):
+    model = offbeat.load(FIXTURES.with_name(f"version-{version}") / "auto.offbeat")
+    assert (model.rows, model.periods[0]) == (480, "1 day (24 rows)")
+    assert [(event.first, event.last) for event in model.detect(later_rows()).events] == [
+        (100, 111)
+    ]
+
+
+def test_a_model_keeps_the_parameters_that_it_was_fitted_with(saved):
+    stricter = rewritten(
+        saved, lambda content: content.replace(b'"event_gap": 8', b'"event_gap": 300')
+    )
+    values = np.random.default_rng(1).normal(size=400)
+    values[[100, 200]] = 12
+    assert [len(from_bytes(data).detect(values).events) for data in (saved, stricter)] == [2, 1]
+
+
+def test_a_tag_cannot_name_two_classes(saved):
+    with pytest.raises(offbeat.OffbeatError, match="'auto' of .*Mine already names Auto"):
+
+        class Mine(Stored, tag="auto"):
+            pass
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_saved_stream_opens_for_good(version):
+    stream = offbeat.load(FIXTURES.with_name(f"version-{version}") / "stream.state")
     assert stream.open_event.first == 100
     update = stream.update(later_rows()[105:])
     assert [(event.first, event.last, event.channels) for event in update.closed] == [
@@ -49,6 +76,7 @@ def test_the_file_is_json_and_plain_arrays(saved):
     with zipfile.ZipFile(io.BytesIO(saved)) as archive:
         manifest, *arrays = archive.namelist()
         assert json.loads(archive.read(manifest))["version"] == 2
+        assert json.loads(archive.read(manifest))["release"] == offbeat.__version__
         for name in arrays:
             assert np.load(io.BytesIO(archive.read(name)), allow_pickle=False).dtype.kind in "biuf"
 
@@ -75,14 +103,22 @@ def test_damage_is_refused_or_harmless(saved, where, cut):
             "impossible array size",
         ),
         (b"'<f8'", b"'|O8'", "damaged"),
-        (b'"span": 1,', b'"span": 999999999999,', "impossible window"),
-        (b'"span": 1,', b'"span": "1",', "impossible value"),
+        (b'"channel": 0,', b'"channel": 999999999999,', "impossible channel"),
+        (b'"channel": 0,', b'"channel": "0",', "impossible value"),
         (b'"type": "policy"', b'"type": "os.system"', "'os.system', which is in no model"),
     ],
 )
 def test_clear_errors(saved, old, new, message):
     with pytest.raises(offbeat.OffbeatError, match=message):
         from_bytes(rewritten(saved, lambda content: content.replace(old, new)))
+
+
+def test_an_impossible_window_is_refused():
+    saved = to_bytes(offbeat.fit(np.random.default_rng(0).normal(size=300), "forecast"))
+    with pytest.raises(offbeat.OffbeatError, match="impossible window"):
+        from_bytes(
+            rewritten(saved, lambda data: data.replace(b'"span": 1,', b'"span": 999999999999,'))
+        )
 
 
 def test_a_compressed_file_is_not_unpacked(saved):

@@ -65,7 +65,7 @@ def cycle_limit(peaks: Floats, cycles: float, parameters: Parameters) -> float:
 def fence(departures: Floats, least_gap: float) -> float:
     """A level between the bulk and many brief outliers that stand clear of it, or infinity.
 
-    The gap must be about as wide as their cluster, which a long tail, as of a latency, never leaves.
+    The gap must be about as wide as their cluster, which a latency's long tail never leaves.
     """
     top = np.sort(sample(departures, 16_384))
     top = top[-len(top) // 5 :]

@@ -101,7 +101,7 @@ def _resolution(readings: Floats, rounding: float) -> float:
 
 
 def _doubt(readings: Floats, steps: int) -> float:
-    """What a bent scale must gain beyond chance. Steady growth is in proportion more often than not."""
+    """What a bent scale must gain beyond chance. Steady growth is mostly in proportion."""
     thirds = [median(part) for part in np.array_split(readings, 3)]
     grows = thirds[2] > 1.1 * thirds[1] > 1.21 * thirds[0]
     return (-3 if grows else 1) / steps

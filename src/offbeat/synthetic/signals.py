@@ -49,4 +49,7 @@ CLEAN: dict[str, Callable[[int, np.random.Generator], Floats]] = {
     "day and week": working_week,
     "counts": counts,
     "sparse counts": lambda rows, random: counts(rows, random, 0.05),
+    "random walk": lambda rows, random: random.normal(size=rows).cumsum(),
+    "heavy tails": lambda rows, random: random.standard_t(4, rows),
+    "log-normal": lambda rows, random: random.lognormal(4, 0.6, rows),
 }

@@ -81,10 +81,10 @@ def unusual_windows(
     found = in_threads(search, lengths) if rows >= _THREADS_FROM else list(map(search, lengths))
     for index, curve in enumerate(curves):
         if own := [by_search[index] for by_search in found if index in by_search]:
-            curve[:] = parameters.search_weights[index] * (np.max(own, 0) + np.mean(own, 0)) / 2
+            curve[:] = (np.max(own, 0) + np.mean(own, 0)) / 2
     if trained >= rows:  # Then the training rows are the file.
-        curves[1] = curves[0] * parameters.search_weights[1] / parameters.search_weights[0]
-    return curves
+        curves[1] = curves[0]
+    return curves * np.array(parameters.search_weights)[:, None]
 
 
 def _curves(column: _Column, parameters: Parameters, length: int) -> dict[int, Floats]:

@@ -1,0 +1,61 @@
+import logging
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import offbeat
+from offbeat.synthetic import signals
+
+
+def noise(rows):
+    return np.random.default_rng(0).normal(50, 1, rows)
+
+
+def test_a_short_fault_closes_within_24_rows_and_its_score_falls_at_once():
+    values = noise(1100)
+    values[1010:1022] += 10
+    stream = offbeat.fit(values[:1000]).stream()
+    update = stream.update(values[1000:1046])
+    assert [(event.first, event.last) for event in update.closed] == [(10, 21)]
+    assert (update.scores[22:] < update.thresholds[22:]).all()
+
+
+@pytest.mark.parametrize(("calm", "events"), [(5, 1), (24, 4), (96, 4)])
+def test_a_fault_that_flaps_is_one_event_and_one_that_comes_back_is_another(calm, events):
+    values = noise(1600)
+    for turn in range(4):
+        values[1010 + turn * (12 + calm) :][:12] += 10
+    assert offbeat.fit(values[:1000]).stream().update(values[1000:]).alarms.sum() == events
+
+
+def test_a_far_larger_fault_inside_an_open_event_alarms_again():
+    values = noise(1100)
+    values[1010:] += 6
+    values[1060] += 100
+    alarms = offbeat.fit(values[:1000]).stream().update(values[1000:]).alarms
+    assert np.flatnonzero(alarms)[-1] == 60
+
+
+def test_samples_that_are_not_learned_leave_normal_as_it_was():
+    values = noise(3000)
+    stream = offbeat.fit(values[:1000]).stream()
+    stream.update(values[1000:2000] + 10, learn=False)
+    assert not stream.update(values[2000:2500]).alarms.any()
+    assert stream.update(values[2500:2520] + 10).alarms[0]
+
+
+def test_a_week_is_learned_from_a_thinned_past(caplog):
+    times = pd.date_range("2026-01-05", periods=35 * 720, freq="2min")
+    values = pd.Series(signals.working_week(len(times), np.random.default_rng(0), 720), times)
+    stream = offbeat.fit(values[: 4 * 720]).stream()
+    with caplog.at_level(logging.INFO, "offbeat.streaming"):
+        stream.update(values[4 * 720 :])
+    assert any(period.startswith("1 week") for period in stream.model.periods)
+    assert "Learned again" in caplog.text
+
+
+def test_an_update_still_unpacks_as_six_fields():
+    *_, expected = update = offbeat.fit(noise(200)).stream().update([50.0])
+    assert len(update) == 6
+    assert update.lower[0, 0] < expected[0, 0] < update.upper[0, 0]
