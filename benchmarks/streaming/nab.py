@@ -1,6 +1,5 @@
 """The NAB score of the default stream: fit on the start of each file, and stream the rest."""
 
-
 import numpy as np
 
 import offbeat

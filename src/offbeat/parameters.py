@@ -96,6 +96,8 @@ class Parameters(Stored, tag="parameters"):
     """Share of the shapes' limit at which they confirm a fault that the baseline is unsure of."""
     cycle_margin: float = 1.5
     """Factor on the threshold of the cycle detector, which is one of many that can speak."""
+    restless_share: float = 0.002
+    """Faults a row. A baseline that finds more does not fit the channel, and needs that backing."""
 
     # Many channels.
     many_channels: int = 10

@@ -56,7 +56,7 @@ def test_a_model_keeps_the_parameters_that_it_was_fitted_with(saved):
 
 
 def test_a_tag_cannot_name_two_classes(saved):
-    with pytest.raises(offbeat.OffbeatError, match="'auto' of .*Mine already names Auto"):
+    with pytest.raises(offbeat.OffbeatError, match=r"'auto' of .*Mine already names Auto"):
 
         class Mine(Stored, tag="auto"):
             pass

@@ -159,6 +159,7 @@ def with_limits(
     highs = np.zeros((LIMITS, -(-rows // tracker.PEAK_ROWS)))
     tracker.track(inputs, noise.settings(parameters), states, out, highs)
     sigmas = out[tracker.SIGMAS, 0]
+    cycle = cycle if noise.growth[4] > parameters.followed_level else 0.0
     limits = []
     for own, apart in ((highs[:2], tracker.PEAK_ROWS), (highs[2:], parameters.sum_peaks_apart)):
         for peaks in separate_peaks(own, apart // tracker.PEAK_ROWS):
@@ -169,7 +170,7 @@ def with_limits(
     limits[-1] *= parameters.noise_margin / parameters.sum_margin
     least_gap = max(0.6 * spread(departures), 2.5 * median(least))
     fences = fence(departures, least_gap), -fence(-departures, least_gap)
-    if not cycle or np.mean((departures > fences[0]) | (departures < fences[1])) * cycle > 3:
+    if not cycle and noise.growth[4] < parameters.followed_cycle:
         noise = replace(noise, fences=fences)
     usual = sigmas[(sigmas < limits[0]) & (-sigmas < limits[1])]
     return replace(noise, limits=np.array(limits), range=normal_range(usual)), sigmas

@@ -145,7 +145,16 @@ def _decomposed(
         left, rows, context.positions[rows], factors, median(least), context.parameters
     )
     if len(rows) >= _ROWS_TO_LEARN_NOISE:
-        series = replace(series, noise=learn_noise(parts, factors, least, context)[0])
+        noise = learn_noise(parts, factors, least, context)[0]
+        # Training that showed a steady level is believed: a wander in these rows is the fault.
+        steady = (
+            not series.periods
+            and series.driver < 0
+            and series.noise.growth[5] < context.parameters.followed_level
+        )
+        if steady and 1 < context.series <= context.parameters.many_channels:
+            noise = replace(noise, weights=series.noise.weights, growth=series.noise.growth)
+        series = replace(series, noise=noise)
     return series, parts
 
 

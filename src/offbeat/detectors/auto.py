@@ -72,7 +72,11 @@ def _fit_baseline(reference: Reference) -> BaselineFit:
         0,
     )
     periods, rhythm = _seasons_to_try(reference), reference.rhythm
-    cycle = float(rhythm.window) if rhythm.periods and rhythm.window >= _SHORTEST_CYCLE else 0.0
+    cycle = (
+        float(rhythm.window)
+        if rhythm.periods and _SHORTEST_CYCLE <= rhythm.window <= reference.parameters.longest_cycle
+        else 0.0
+    )
     learned = learn_baseline(
         readings, positions, periods, reference.clock, reference.parameters, older, cycle
     )

@@ -17,6 +17,8 @@ from offbeat.series import Floats
 
 _NO_BREAKS = np.empty(0, np.int64)
 _UNDER_LIMIT = 0.99
+_CROWDED_SHARE, _NO_STANDOUT = 0.012, 12.0
+_MANY_FAULTS, _SEVERAL = 20, 4
 _WITHIN_EVENT = 0.05
 """How much the shapes order the rows of a long event, whose own scores are all alike."""
 
@@ -51,7 +53,7 @@ def look_back(
     found = score_shapes(shapes, seen, parameters) if shapes else None
     many = model.channels > parameters.many_channels
     lasting = _lasting_ratios(seen.lasting, count, model.channels)
-    if many:
+    if model.channels >= _SEVERAL:
         seen = seen._replace(lasting=_among_many(seen.lasting, count, model))
     in_change = _lasting_ratios(seen.lasting, count, model.channels).max(axis=1)
     blank = np.isnan(rows.values).all(axis=1)
@@ -62,44 +64,46 @@ def look_back(
     growth = np.median(
         [series.noise.growth[4] for series in model.series if series.driver < 0] or 1
     )
-    cycling = (
-        bool(model.cycle)
-        and model.cycle <= parameters.longest_cycle
-        and growth > parameters.followed_cycle
-    )
-    unusual = found.mean * sensitivity / _shape_limit(found, cycling, model)
-    if many or (cycling and not found.crowded.all()):
+    cycling = bool(model.cycle) and growth > parameters.followed_cycle
+    shape_limit = _shape_limit(found, cycling, model) / sensitivity
+    unusual = np.where(blank, 0.0, found.mean / shape_limit)
+    sigmas = np.fmax.reduce(np.abs(seen.rows[outputs.SIGMAS]), axis=1, initial=0.0)
+    faults = np.count_nonzero(np.diff(ratios > 1)) / 2
+    if model.channels == 1 and growth < parameters.followed_cycle and _is_crowded(sigmas, found):
+        unusual = _UNDER_LIMIT * np.tanh(sigmas / parameters.gaussian_limit + unusual / 8)
+    elif many or cycling or (faults > _MANY_FAULTS and faults > parameters.restless_share * count):
         ratios = _backed(ratios, unusual, found, seen, model)
-    if found.crowded.all():
-        unusual = np.minimum(ratios, 1) / 2 + unusual / max(4 * unusual.max(), 1)
-    elif not many and growth < parameters.followed_level:
+    if not many and growth < parameters.followed_level:
         # In plain noise the baseline sees all there is, so an odd window alone is no event.
         for blurred in find_stretches(unusual, 1.0, parameters.event_gap, _NO_BREAKS):
             if max(ratios[blurred].max(), in_change[blurred].max()) <= 1:
                 unusual[blurred] *= _UNDER_LIMIT / unusual[blurred].max()
-    unusual[blank] = 0
     joint = unusual
     if model.channels > 1:
-        moved = np.log(np.maximum(lasting, 1)) @ found.weights
         joint = (
-            (found.mean + parameters.lasting_weight * moved)
-            * sensitivity
-            / _shape_limit(found, cycling, model)
+            unusual
+            + parameters.lasting_weight
+            * np.log(np.maximum(lasting, 1))
+            @ found.weights
+            / shape_limit
         )
-        joint = np.where(
-            unusual > 1, joint, np.minimum(joint, 1 + _WITHIN_EVENT * joint) if many else joint
+    if not many:
+        # A spike stands above the windows that merely hold it.
+        brief = seen.overall[outputs.CAUSE] == tracker.OUTLIER
+        lifted = (
+            np.maximum(joint, 1 + _WITHIN_EVENT * joint) + brief * np.log(np.maximum(ratios, 1)) / 2
         )
-        joint = np.where(
-            (unusual > 1) | (in_change > 1), joint, np.minimum(joint, _UNDER_LIMIT * np.tanh(joint))
-        )
-    # A spike stands above the windows that merely hold it.
-    brief = (ratios > 1) & (seen.overall[outputs.CAUSE] == tracker.OUTLIER) & (not many)
-    lifted = (
-        np.maximum(joint, 1 + _WITHIN_EVENT * joint) + brief * np.log(np.maximum(ratios, 1)) / 2
-    )
-    joint = np.where(blank, 0.0, np.where((ratios > 1) | (in_change > 1), lifted, joint))
+        joint = np.where((ratios > 1) | (in_change > 1), lifted, joint)
+    joint = np.where(blank, 0.0, joint)
     scores = (from_ratios(own, limit) for own in (joint, ratios, unusual))
     return Hindsight(seen, limit, next(scores), next(scores), found, next(scores))
+
+
+def _is_crowded(sigmas: Floats, found: ShapeScores) -> bool:
+    """Whether lone outliers are so many that every window holds some, and none stands out."""
+    far = sigmas > 3
+    lone = far[1:-1] & ~far[2:] & ~far[:-2]
+    return bool(lone.mean() > _CROWDED_SHARE and found.mean.max() < _NO_STANDOUT)
 
 
 def _lasting_ratios(changes: Sequence[LastingChange], count: int, channels: int) -> np.ndarray:
@@ -114,6 +118,8 @@ def _shape_limit(found: ShapeScores, cycling: bool, model: BaselineModel) -> flo
     """An odd shape stands well above the file's other peaks, and is not dwarfed by the highest."""
     parameters, peaks = model.parameters, np.append(found.peaks(), np.zeros(4))
     least = parameters.least_shape_limits[0 if cycling else 1] / model.channels**0.25
+    if model.channels > parameters.many_channels:  # A mean of many has no high peak by chance.
+        return max(least, parameters.share_of_highest / 1.5 * peaks[0])
     return max(least, parameters.shape_margin * peaks[3], parameters.share_of_highest * peaks[0])
 
 
@@ -147,13 +153,30 @@ def _backed(
 def _among_many(
     changes: list[LastingChange], count: int, model: BaselineModel
 ) -> list[LastingChange]:
-    """Among many channels some always drift, so a change must be larger.
+    """Among several channels some always drift, so a change must be larger, and more so in those.
 
-    One that few channels make, and that never ends, is marked at its start only. Else it would
+    One that few of many channels make, and that never ends, is marked at its start only. Else it would
     mark the rest of the file, in which all other channels are as they were.
     """
-    large = [c for c in changes if c.driver < 0 and c.ratio > model.parameters.ratio_among_many]
-    if 3 * len({change.channel for change in large if change.last == count - 1}) >= model.channels:
+    parameters, many = model.parameters, model.channels > model.parameters.many_channels
+    drifting = {
+        s.channel
+        for s in model.series
+        if s.driver < 0 and s.noise.growth[5] > parameters.followed_cycle
+    }
+
+    def counts(change: LastingChange) -> bool:
+        doubts = many + 2 * (change.channel in drifting) + (change.driver >= 0)
+        return change.ratio > parameters.ratio_among_many**doubts and not (
+            many and change.driver >= 0
+        )
+
+    large = list(filter(counts, changes))
+    if (
+        not many
+        or 3 * len({change.channel for change in large if change.last == count - 1})
+        >= model.channels
+    ):
         return large
     start_only = model.parameters.patience // 2
     return [

@@ -10,10 +10,9 @@ from offbeat.baseline.review import Review
 from offbeat.detectors.nearest_window.whole_file import SEARCHES, unusual_windows, window_lengths
 from offbeat.kernel import in_threads
 from offbeat.parameters import Parameters
-from offbeat.series import Bools, Floats, Ints, Singles
+from offbeat.series import Floats, Ints, Singles
 
 _MOST_REFERENCES, _FEWEST_REFERENCES = 2048, 256
-_FREQUENT_OUTLIERS = 0.01
 _FLAG_WEIGHT = 0.2
 _CHANNELS_AT_ONCE = 16
 
@@ -39,8 +38,6 @@ class ShapeScores(NamedTuple):
     """For each row, which of SEARCHES found it most unusual."""
     span: int
     """The rows over which a fault may blur them."""
-    crowded: Bools
-    """For each channel, whether it has so many outliers that every window holds some."""
 
     def peaks(self) -> Floats:
         """Of the mean, the highest first."""
@@ -57,16 +54,12 @@ def score_shapes(shapes: Shapes, seen: Review, parameters: Parameters) -> ShapeS
     references = np.clip(2 * _MOST_REFERENCES // channels, _FEWEST_REFERENCES, _MOST_REFERENCES)
     references = min(int(references), len(shapes.values) // 2)
     ratios = seen.rows[outputs.RATIO]
-    outliers = (ratios > 1) & (seen.rows[outputs.LEAD] == 0)
-    crowded = outliers.mean(axis=0) > _FREQUENT_OUTLIERS
     weights = np.ones(channels)
 
     def search(channel: int) -> Floats:
         column = shapes.values[:, channel].copy()
         # What the baseline did not judge, such as a counter's restart, is no shape either.
-        column[-count:][np.isnan(ratios[:, channel]) | outliers[:, channel] & crowded[channel]] = (
-            np.nan
-        )
+        column[-count:][np.isnan(ratios[:, channel])] = np.nan
         if channels > 1 and len(np.unique(column[: shapes.trained])) <= 2:
             weights[channel] = _FLAG_WEIGHT
         curves = unusual_windows(
@@ -81,4 +74,4 @@ def score_shapes(shapes: Shapes, seen: Review, parameters: Parameters) -> ShapeS
     weights *= by_channel.max(axis=0) > 0
     weights /= max(weights.sum(), 1e-9)
     mean = (by_channel @ weights.astype(np.float32)).astype(float)
-    return ShapeScores(by_channel, weights, mean, totals.argmax(axis=0), max(lengths), crowded)
+    return ShapeScores(by_channel, weights, mean, totals.argmax(axis=0), max(lengths))

@@ -169,8 +169,6 @@ def _classify(
         inside = (rows >= held) & (rows <= freed)
         return "flatline", held, freed, int(rows[inside][np.argmax(size[inside])])
 
-    if related and detected_by[0] == "relation":
-        return "broken relation", *_typical(observed, expected, lead, "broken relation")
     if detected_by[0] == "long stay":
         return "level shift", first, last, last
     calm = np.abs(observed - expected)[:lead]
@@ -181,6 +179,8 @@ def _classify(
         edges = [large[0], large[-1], *notable] if len(notable) <= 5 else [first, last]
         if max(edges) - min(edges) < _LONGEST_SPIKE:
             return ("spike" if residual[top] > 0 else "dip"), int(min(edges)), int(max(edges)), peak
+    if related and detected_by[0] == "relation":
+        return "broken relation", *_typical(observed, expected, lead, "broken relation")
     if related and detected_by[0] == "pca":
         return "broken relation", first, last, peak
     if abs(residual.mean()) > 0.75 * size.mean():
