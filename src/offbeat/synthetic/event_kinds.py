@@ -43,7 +43,7 @@ def with_fault(kind: str, seed: int = 0) -> pd.DataFrame:
             # With no daily rhythm, only the other channel can tell that the flow is wrong.
             speed = np.repeat(random.uniform(900, 1500, len(times) // 6), 6)
             driving = speed.copy()
-            driving[rows] = 2400 - speed[rows]
+            driving[rows] += np.where(speed[rows] < 1200, 300, -300)
             channels = {"speed": speed, "flow": driving / 30 + random.normal(0, 0.3, len(times))}
         case "missing data":
             flow[rows] = np.nan

@@ -42,7 +42,7 @@ def historian(seed: int = 0) -> pd.DataFrame:
 def orders(seed: int = 0) -> pd.DataFrame:
     """A growing shop's daily orders, with a promotion on 14 April and an outage on the last day."""
     dates = pd.date_range("2026-01-05", "2026-06-17", name="date")
-    by_weekday = np.array([1.1, 1.05, 1.0, 1.0, 0.95, 0.7, 0.8])[dates.dayofweek]
+    by_weekday = np.array([1.1, 1.05, 1.0, 1.0, 0.95, 0.7, 0.8])[dates.day_of_week]
     usual = np.linspace(1000, 1250, len(dates)) * by_weekday
     usual[dates == "2026-04-14"] *= 1.6
     usual[-1] *= 0.55
@@ -91,7 +91,9 @@ def ecg(seed: int = 0) -> tuple[pd.DataFrame, np.ndarray]:
 def write_files(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     example = pump()
-    pd.DataFrame(example.values, example.times, list(example.channels)).to_csv(folder / "pump.csv")
+    readings = pd.DataFrame(example.values, example.times, list(example.channels))
+    readings.to_csv(folder / "pump.csv")
+    readings.loc[:"2026-03-08"].to_csv(folder / "first-week.csv")
     historian().to_csv(
         folder / "historian.csv", index=False, sep=";", decimal=",", date_format="%d.%m.%Y %H:%M:%S"
     )
