@@ -14,6 +14,7 @@ import tempfile
 import time
 from collections import Counter
 from contextlib import closing
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +24,8 @@ from benchmarks.monitor.rig import Monitor, Sender, reading, wait_for
 
 FAULT_EVERY = 20_000
 GROWN_ROWS = 16_384
+PRIMING_ROWS = 520
+"""Sent before the measurement, so that each source has a whole window for its group's checks."""
 SHAPES = 12
 """Sources come in this many kinds, each with a signal and a saved model of its own."""
 
@@ -31,17 +34,23 @@ def name_of(source):
     return f"kind{source % SHAPES}-{source}"
 
 
+@cache
+def normal_value(shape, row):
+    return reading(shape, GROWN_ROWS + row)
+
+
 def value_of(source, row):
-    is_fault = row > 0 and (row + 7919 * source) % FAULT_EVERY == 0
-    return reading(source % SHAPES, GROWN_ROWS + row) + 5 * is_fault
+    is_fault = row >= PRIMING_ROWS and (row + 7919 * source) % FAULT_EVERY == 0
+    return normal_value(source % SHAPES, row) + 5 * is_fault
 
 
 async def send(monitor, source, options, origin, began, statuses, waits):
-    """Row 0 has been sent. Each batch is due when its last sample has been taken."""
+    """Each batch is due when its last sample has been taken."""
     sender, offset = Sender(name_of(source)), options.batch * source / options.sources
-    for first in range(1, options.seconds + 1, options.batch):
-        rows = range(first, min(first + options.batch, options.seconds + 1))
-        due = began + first - 1 + offset
+    end = PRIMING_ROWS + options.seconds
+    for first in range(PRIMING_ROWS, end, options.batch):
+        rows = range(first, min(first + options.batch, end))
+        due = began + first - PRIMING_ROWS + offset
         await asyncio.sleep(due - time.time())
         batch = [[origin + row, value_of(source, row)] for row in rows]
         statuses[await sender.post(monitor.port, batch)] += len(rows)
@@ -115,9 +124,13 @@ def configure(folder, origin):
 
 
 def prime(monitor, sources, origin):
-    """Row 0, which is not counted: it makes each source load its own copy of its model."""
-    lines = (f"{name_of(n)} value={value_of(n, 0)} {origin}" for n in range(sources))
-    monitor.http.post("/write?precision=s", content="\n".join(lines)).raise_for_status()
+    for source in range(sources):
+        values = [value_of(source, row) for row in range(PRIMING_ROWS)]
+        body = {"times": list(range(origin, origin + PRIMING_ROWS)), "values": values}
+        post = partial(monitor.http.post, f"/api/sources/{name_of(source)}/samples", json=body)
+        wait_for(lambda post=post: post().status_code == 200, 600, 0.25)
+        if source % 500 == 499:
+            print(f"{source + 1:,} sources are primed", file=sys.stderr)
     wait_for(lambda: not observe(monitor)[0], 1800, 5)
 
 
@@ -129,7 +142,7 @@ def main():
     options = parser.parse_args()
     resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
     with tempfile.TemporaryDirectory() as name:
-        folder, origin = Path(name), int(time.time())
+        folder, origin = Path(name), int(time.time()) - PRIMING_ROWS
         with Monitor(folder, configure(folder, origin)) as monitor:
             prime(monitor, options.sources, origin)
             statuses, waits, seen, refreshes = asyncio.run(load(monitor, options, origin))
@@ -138,7 +151,7 @@ def main():
             disk = sum(path.stat().st_size for path in (folder / "state").iterdir()) / 1e6
             monitor.stop()
         with closing(sqlite3.connect(folder / "state" / "monitor.db")) as db:
-            query = "SELECT delay / 1e6, score FROM samples WHERE row > 0"
+            query = f"SELECT delay / 1e6, score FROM samples WHERE row >= {PRIMING_ROWS}"
             stored = np.array(db.execute(query).fetchall(), float)
         print(monitor.log()[-2_000:], file=sys.stderr)
 

@@ -91,7 +91,8 @@ class Regrouper:
                 tracker.cluster = guess or self.shared.join(features)
         is_ready_made = setup.model or (known and not setup.history)
         wants_choice = follows_group(setup) and not is_ready_made and (habits or setup.history)
-        wait = window // 2 if habits else max(window - model.rows, 1) + tracker.id % (window // 2)
+        # Staggered, so that sources that start together are not checked together.
+        wait = (window // 2 if habits else max(window - model.rows, 1)) + tracker.id % (window // 2)
         tracker.grouping = {
             "due": tracker.scored + wait,
             "window": window,
