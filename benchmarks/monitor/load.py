@@ -24,8 +24,6 @@ from benchmarks.monitor.rig import Monitor, Sender, reading, wait_for
 
 FAULT_EVERY = 20_000
 GROWN_ROWS = 16_384
-PRIMING_ROWS = 520
-"""Sent before the measurement, so that each source has a whole window for its group's checks."""
 SHAPES = 12
 """Sources come in this many kinds, each with a signal and a saved model of its own."""
 
@@ -40,17 +38,17 @@ def normal_value(shape, row):
 
 
 def value_of(source, row):
-    is_fault = row >= PRIMING_ROWS and (row + 7919 * source) % FAULT_EVERY == 0
+    is_fault = row > 0 and (row + 7919 * source) % FAULT_EVERY == 0
     return normal_value(source % SHAPES, row) + 5 * is_fault
 
 
 async def send(monitor, source, options, origin, began, statuses, waits):
     """Each batch is due when its last sample has been taken."""
     sender, offset = Sender(name_of(source)), options.batch * source / options.sources
-    end = PRIMING_ROWS + options.seconds
-    for first in range(PRIMING_ROWS, end, options.batch):
+    end = options.priming + options.seconds
+    for first in range(options.priming, end, options.batch):
         rows = range(first, min(first + options.batch, end))
-        due = began + first - PRIMING_ROWS + offset
+        due = began + first - options.priming + offset
         await asyncio.sleep(due - time.time())
         batch = [[origin + row, value_of(source, row)] for row in rows]
         statuses[await sender.post(monitor.port, batch)] += len(rows)
@@ -123,10 +121,11 @@ def configure(folder, origin):
     return folder / "load.toml"
 
 
-def prime(monitor, sources, origin):
-    for source in range(sources):
-        values = [value_of(source, row) for row in range(PRIMING_ROWS)]
-        body = {"times": list(range(origin, origin + PRIMING_ROWS)), "values": values}
+def prime(monitor, options, origin):
+    """These samples are not counted. They make each source load its own copy of its model."""
+    for source in range(options.sources):
+        values = [value_of(source, row) for row in range(options.priming)]
+        body = {"times": list(range(origin, origin + options.priming)), "values": values}
         post = partial(monitor.http.post, f"/api/sources/{name_of(source)}/samples", json=body)
         wait_for(lambda post=post: post().status_code == 200, 600, 0.25)
         if source % 500 == 499:
@@ -139,19 +138,25 @@ def main():
     parser.add_argument("--sources", type=int, default=5_000)
     parser.add_argument("--seconds", type=int, default=300, help="at least 10")
     parser.add_argument("--batch", type=int, default=10, help="samples in each request")
+    parser.add_argument(
+        "--priming",
+        type=int,
+        default=520,
+        help="samples that each source gets first: from 500 on, its group is checked too",
+    )
     options = parser.parse_args()
     resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
     with tempfile.TemporaryDirectory() as name:
-        folder, origin = Path(name), int(time.time()) - PRIMING_ROWS
+        folder, origin = Path(name), int(time.time()) - options.priming
         with Monitor(folder, configure(folder, origin)) as monitor:
-            prime(monitor, options.sources, origin)
+            prime(monitor, options, origin)
             statuses, waits, seen, refreshes = asyncio.run(load(monitor, options, origin))
             wait_for(lambda: not observe(monitor)[0], 600, 1)
             events = len(monitor.get("/api/events", limit=100_000))
             disk = sum(path.stat().st_size for path in (folder / "state").iterdir()) / 1e6
             monitor.stop()
         with closing(sqlite3.connect(folder / "state" / "monitor.db")) as db:
-            query = f"SELECT delay / 1e6, score FROM samples WHERE row >= {PRIMING_ROWS}"
+            query = f"SELECT delay / 1e6, score FROM samples WHERE row >= {options.priming}"
             stored = np.array(db.execute(query).fetchall(), float)
         print(monitor.log()[-2_000:], file=sys.stderr)
 
