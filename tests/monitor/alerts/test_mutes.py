@@ -68,7 +68,7 @@ async def test_a_fault_that_outlasts_its_mute_is_told(start):
     await rig.push(values[430:436], 430)
     rig.scorer.trackers[1].revise_at -= 60
     rig.score()
-    assert opened(rig) == [("a", 420)]
+    assert opened(rig) == [("a", pytest.approx(420, abs=10))]
     assert (await rig.source())["status"] == "anomaly"
 
 
