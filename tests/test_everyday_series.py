@@ -162,7 +162,7 @@ def test_a_file(name):
     events = offbeat.detect(frame).events
     assert [event.kind for event in events] == [kind for *_, kind in faults]
     for event, (first, last, _) in zip(events, faults, strict=True):
-        slack = (last - first) // 20
+        slack = int(last - first) // 20
         assert (event.first, event.last) == pytest.approx((first, last), abs=slack)
         assert event.channels[0] == frame.columns[-1]
         assert ("since" in event.summary) == (first < last == len(frame) - 1)

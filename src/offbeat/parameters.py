@@ -16,22 +16,24 @@ class Parameters(Stored, tag="parameters"):
     """Sigmas. Gaussian noise passes it about once in 600,000 rows, for each of ten statistics."""
     tail_share: float = 0.003
     """Share of rows. Peaks that come this often show how heavy the tail is; faults are rarer."""
-    tail_power: float = 2.0
-    """Exponent. A tail twice as wide as a Gaussian's at that share gets 4 times the limit."""
-    tail_reach: float = 3.5
+    tail_power: float = 2.9
+    """Exponent. A tail twice as wide as a Gaussian's at that share gets 7.5 times the limit."""
+    tail_reach: float = 4.0
     """Factor. A limit is at most this many times the peak that showed the tail."""
     tail_slack: float = 0.4
     """Share. A tail shown by n peaks may be wider by this over the root of n, by chance."""
-    sum_margin: float = 1.15
+    sum_margin: float = 1.22
     """Factor on the limits of the cumulative sums, which the least misfit of the model fills."""
     joint_margin: float = 1.5
     """Factor on the limit of all channels together, whose chance moves are seldom independent."""
-    drift_margin: float = 1.1
-    """Factor on the limit of a slow move, of which even a long file shows few."""
+    drift_margin: float = 0.85
+    """Factor on the limit of a slow move, which has few independent chances to pass it."""
     noise_margin: float = 1.4
     """Factor on the limit of the noise, which comes in bursts in most real data."""
     sum_peaks_apart: int = 32
     """Rows within which the peaks of a cumulative sum count as one."""
+    usual_outliers: float = 1e8
+    """Count at which outliers that stand clear are usual all the same. A file lists them all."""
     cycle_share: float = 0.3
     """Share of cycles. A peak that comes in this many of them belongs to the cycle."""
     cycle_reach: float = 2.2
@@ -62,16 +64,14 @@ class Parameters(Stored, tag="parameters"):
     """Steps that must be missed for an event. A row or two gets lost anywhere."""
 
     # Size: a departure as it looks on a chart.
-    share_of_range: float = 0.7
-    """Share of a channel's range. A departure this large always counts in full."""
+    share_of_range: float = 1.2
+    """Share of the range of a channel's middle 90%. So large a departure counts in full."""
     share_of_fault: float = 0.8
     """Share of its largest recent fault. So does one this large, so that a fault can come again."""
+    size_power: float = 3.0
+    """Exponent. A departure of half the lesser of those two sizes needs 8 times the sigmas."""
     fault_memory: float = 8000.0
-    """Rows in which the remembered sizes fade by half."""
-    record_margin: float = 2.0
-    """Factor. A departure this many times the third largest so far needs fewer sigmas."""
-    record_boost: float = 1.5
-    """Factor by which it needs fewer, at most. A logarithm would otherwise hide a tall spike."""
+    """Rows in which the size of that fault fades by half."""
 
     # Shapes.
     window_lengths: tuple[int, ...] = (16, 128, 512)
@@ -83,8 +83,8 @@ class Parameters(Stored, tag="parameters"):
     least_shape_limits: tuple[float, ...] = (5.0, 10.0)
     """Deviations of a channel's curve, with uneven cycles and without. Clean data stays under."""
     shape_margin: float = 1.4
-    """Factor over the file's fourth highest peak, so that a clean file's highest is no event."""
-    share_of_highest: float = 0.55
+    """Factor over the file's fourth to seventh peak, so that a clean file's highest is no event."""
+    share_of_highest: float = 0.5
     """Share of the file's highest peak. The shapes rank well, but only their top is sure."""
     followed_level: float = 1.3
     followed_cycle: float = 2.3
@@ -110,7 +110,7 @@ class Parameters(Stored, tag="parameters"):
     # Events.
     threshold: float = 5.0
     """The score of a statistic at its limit. It only sets the scale."""
-    event_gap: int = 8
+    event_gap: int = 10
     """Rows. In a file, high scores this near to each other are one event."""
     rows_to_close: int = 20
     """Calm rows that close a stream's event, so that a fault that flaps is one."""
@@ -118,8 +118,10 @@ class Parameters(Stored, tag="parameters"):
     # Learning again in a stream.
     refit_growth: float = 1.5
     """Factor by which the remembered rows grow between refits, so that the cost stays linear."""
-    refit_laps: int = 2
-    """Once the memory is full, how many times it is replaced between refits."""
+    usual_outliers_in_stream: float = 8.0
+    """Takes the place of `usual_outliers` in a refit: nobody heeds the same alarm for ever."""
+    refit_laps: int = 4
+    """The most times that the memory is replaced between refits, in a stream that has grown old."""
 
     def check(self) -> None:
         numbers = np.hstack(astuple(self))

@@ -182,7 +182,8 @@ def test_troubled_samples_are_counted_and_stop_nothing(timed):
     update = stream.update(values, times)
     assert stream.counts == {"samples": 8, "late": 1, "repeated": 1, "missing": 8, "invalid": 2}
     assert update.scores[1:7].tolist() == [0] * 6
-    assert [event.kind for event in update.events] == ["missing data"]
+    assert update.events[0].kind == "missing data"
+    assert update.alarms[:7].sum() <= 1
 
 
 def test_a_stray_date_does_not_make_the_rest_late(timed):

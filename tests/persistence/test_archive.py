@@ -48,7 +48,7 @@ def test_a_saved_auto_finds_what_it_found(version):
 
 def test_a_model_keeps_the_parameters_that_it_was_fitted_with(saved):
     stricter = rewritten(
-        saved, lambda content: content.replace(b'"event_gap": 8', b'"event_gap": 300')
+        saved, lambda content: content.replace(b'"event_gap": 10', b'"event_gap": 300')
     )
     values = np.random.default_rng(1).normal(size=400)
     values[[100, 200]] = 12

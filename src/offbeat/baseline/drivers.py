@@ -44,7 +44,7 @@ def _relations_among(readings: Floats) -> list[Relation]:
         for at in (rows, rows - 1)
     )
     sizes = np.abs(values).mean(axis=0)
-    roughness = column_quantile(np.abs(values - before), 0.5) / np.maximum(sizes, 1e-9)
+    roughness = np.abs(values - before).mean(axis=0) / np.maximum(sizes, 1e-9)
     channels, spreads = values.shape[1], np.maximum(_size(values), 1e-9)
     unexplained = np.ones((channels, channels))  # Drivers x targets.
     for driver in np.flatnonzero(sizes > 0.02):
@@ -66,10 +66,12 @@ def _relations_among(readings: Floats) -> list[Relation]:
         driver, target = divmod(int(pair), channels)
         # Where either tells the other, the smoother one is taken for the cause.
         either = unexplained[target, driver] < min(
-            3 * unexplained[driver, target], _MOST_UNEXPLAINED
+            1.8 * unexplained[driver, target], _MOST_UNEXPLAINED
         )
-        if either and roughness[target] < roughness[driver]:
+        if either and roughness[target] < 0.8 * roughness[driver]:
             continue
+        if either and roughness[target] < 1.25 * roughness[driver] and target < driver:
+            continue  # They are alike, and causes mostly stand before their effects.
         taken = sum(relation.target == target for relation in relations)
         if taken < 2 and Relation(driver, target) not in relations:
             relations.append(Relation(target, driver))
@@ -101,11 +103,16 @@ def learn_curve(values: Floats, driver: Floats, channel: int, least: float) -> T
     hats = np.maximum(1 - np.abs(places[:, None] - np.arange(len(knots))), 0)
     curve = np.nan_to_num(group_medians(values, nearest, len(knots))[0])
     for _ in range(4):
+        _straighten_ends(curve)
         errors = values - hats @ curve
         floor = max(least, 0.25 * spread(errors), 0.008 * np.ptp(curve))
         noise = np.fmax(1.5 * group_medians(np.abs(errors), nearest, len(knots))[0], floor)
+        noise[[0, -1]] = np.minimum(
+            noise[[0, -1]], 2 * noise[[min(2, len(knots) - 1), max(-3, -len(knots))]]
+        )
         trust = hats.T * np.maximum(1 - (errors / (5 * hats @ noise)) ** 2, 0) ** 2
         curve += np.linalg.solve(trust @ hats + 0.1 * np.eye(len(knots)), trust @ errors)
+    _straighten_ends(curve)
     step = np.ptp(knots) / (_TABLE_ROWS - 3)
     grid = knots[0] + step * np.arange(-1, _TABLE_ROWS - 1)
     # Noise in the driver shows where the curve is steep, and a few rows say little of the noise.
@@ -116,3 +123,10 @@ def learn_curve(values: Floats, driver: Floats, channel: int, least: float) -> T
         rising = table[end, 0] > table[_TABLE_ROWS // 2, 0]
         table[end, 2 if rising else 1] = _UNBOUNDED
     return Term(DRIVER, table, float(grid[-1] - grid[0]), float(grid[0]), channel)
+
+
+def _straighten_ends(curve: Floats) -> None:
+    """Keep the last knots from turning back. Few rows lie there, so one fault could bend them."""
+    for ends in (curve, curve[::-1]) if len(curve) >= 8 else ():
+        way = np.sign(ends[-3] - ends[len(ends) // 2])
+        ends[-3:] = way * np.maximum.accumulate(way * ends[-3:]) if way else ends[-3:]

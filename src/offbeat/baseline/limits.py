@@ -36,7 +36,8 @@ def tail_limit(
     """The limit for a statistic that had these `peaks`, in sigmas and `apart` rows apart.
 
     It walks out along the tail, and widens the limit as far as the tail is wider than a
-    Gaussian's. It stops at peaks that stand clear of the limit so far, which are faults.
+    Gaussian's. It stops at peaks that stand clear of the limit so far, which are faults unless
+    they are so many as to be usual.
     """
     plain = limit = gaussian_limit(rows, parameters, channels)
     ordered, middle = np.sort(peaks)[::-1], rows / (4 * apart + 8)
@@ -46,11 +47,14 @@ def tail_limit(
             continue
         peak = float(ordered[round(rank) - 1])
         if peak > limit and times < 9:
-            break
+            usual = round(max(parameters.usual_outliers, parameters.tail_share * rows))
+            return max(limit, float(ordered[usual - 1])) if usual <= len(ordered) else limit
         width = peak / math.sqrt(2 * math.log(_GAUSSIAN_RATE * rows / rank))
         width /= 1 + parameters.tail_slack / math.sqrt(rank)
         reach = parameters.tail_reach * max(rank / (parameters.tail_share * rows), 1) ** 0.33
-        limit = max(plain, min(plain * width**parameters.tail_power, reach * peak))
+        limit = max(
+            plain, min(plain * width ** (parameters.tail_power * rank / (rank + 1)), reach * peak)
+        )
     return limit
 
 

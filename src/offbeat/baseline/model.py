@@ -9,6 +9,7 @@ import numpy as np
 from offbeat.baseline import calendar, lookup, outputs, tracker
 from offbeat.baseline.drivers import find_relations
 from offbeat.baseline.limits import separate_peaks, tail_limit
+from offbeat.baseline.modes import LONGEST_STAY
 from offbeat.baseline.robust import median, spread
 from offbeat.baseline.seasons import learn_seasons
 from offbeat.baseline.series_model import (
@@ -111,7 +112,13 @@ class BaselineModel(Stored, tag="baseline.model"):
             record["mode_count"], record["transit"] = len(series.modes), series.transit
             for name, value in vars(series.repeats).items():
                 record[name] = value
-        records["limits"] /= sensitivity
+        for name in ("limits", "longest_repeat", "longest_zero"):
+            records[name] /= sensitivity
+        records["longest_repeat"] = np.maximum(
+            records["longest_repeat"], self.parameters.least_flatline
+        )
+        records["fences"] /= min(sensitivity, 1.0)
+        records["modes"][:, :, LONGEST_STAY] /= min(sensitivity, 1.0)
         records["patience"] = patience
         return records
 

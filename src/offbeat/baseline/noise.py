@@ -148,8 +148,8 @@ def with_limits(
         noise.sigma * median(factors) * noise.growth[9],
         median(least),
     )
-    if noise.growth[9] > 4:  # A random walk has no level to drift from.
-        wander *= 1.5
+    if noise.growth[6] > max(3.5, 1.4 * noise.growth[4]):  # A random walk has no level to leave.
+        wander *= 4
     noise = replace(noise, wander=wander * (1 + 4 * parameters.young_rows / rows))
     inputs, out = np.zeros((7, 1, rows)), np.empty((6, 1, rows))
     inputs[tracker.VALUE], inputs[tracker.NOISE_FACTOR] = departures, factors
@@ -170,7 +170,11 @@ def with_limits(
     limits[-1] *= parameters.noise_margin / parameters.sum_margin
     least_gap = max(0.6 * spread(departures), 2.5 * median(least))
     fences = fence(departures, least_gap), -fence(-departures, least_gap)
-    if not cycle and noise.growth[4] < parameters.followed_cycle:
+    if (
+        not cycle
+        and noise.growth[4] < parameters.followed_cycle
+        and rows < parameters.usual_outliers
+    ):
         noise = replace(noise, fences=fences)
     usual = sigmas[(sigmas < limits[0]) & (-sigmas < limits[1])]
     return replace(noise, limits=np.array(limits), range=normal_range(usual)), sigmas

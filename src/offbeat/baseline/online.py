@@ -81,13 +81,12 @@ class OnlineBaseline(Stored, tag="baseline.online"):
         return online
 
     def recall_sizes(self, readings: Floats, positions: Ints) -> None:
-        """Learn how large the departures in the training rows were."""
+        """Learn how large the faults in the training rows were."""
         model, first = self.model, slice(min(len(readings), 32))
         past = OnlineBaseline.after(
             model, readings[first], positions[first], self.sensitivity, self.patience
         )
         past.score(np.ascontiguousarray(readings), positions)
-        self.memory[:, outputs.THIRD :] = past.memory[:, outputs.THIRD :]
         self.memory[:, outputs.LARGEST_FAULT] = past.memory[:, outputs.LARGEST_FAULT]
 
     def check(self) -> None:

@@ -13,29 +13,23 @@ RATIO, CAUSE, LEAD, SIGMAS, ATTRIBUTION, EXPECTED, LOWER, UPPER = range(8)
 SCORE = 3
 """What is said of all channels together: the first three fields, and then this."""
 JOINT_ROWS = 8
+_BRIEF_ROWS = 3
 
-RECENT_MEAN, LARGEST_FAULT, IN_FAULT, PEAK, PEAK_AGE, THIRD, SECOND, FIRST = range(8)
-"""Each channel's memory: its recent mean departure in sigmas, and then sizes in its own units.
-The last three are the highest peaks of its departures. All the sizes fade."""
-LIMIT, JOINT_CENTRE, JOINT_UNIT, FADING, OF_FAULT, RECORD, MOST_BOOST = range(7)
+RECENT_MEAN, LARGEST_FAULT, IN_FAULT = range(3)
+"""Each channel's memory: its recent mean departure in sigmas, the fading size of its largest
+fault in its own units, and whether it is in one."""
+LIMIT, JOINT_CENTRE, JOINT_UNIT, FADING, OF_FAULT, POWER = range(6)
 """The settings. LIMIT is the score of a statistic at its limit."""
-_PEAKS_APART = 20
 
 
 def fresh_memory(channels: int) -> Floats:
-    return np.zeros((channels, 8))
+    return np.zeros((channels, 3))
 
 
 def settings_of(parameters: Parameters, sensitivity: float, joint: tuple[float, float]) -> Floats:
     fading = 0.5 ** (1 / parameters.fault_memory)
-    sizes = (
-        parameters.share_of_fault / sensitivity,
-        parameters.record_margin,
-        parameters.record_boost,
-    )
-    return np.array(
-        (parameters.threshold / sensitivity, joint[0], joint[1] / sensitivity, fading, *sizes)
-    )
+    limit, share = parameters.threshold / sensitivity, parameters.share_of_fault / sensitivity
+    return np.array((limit, joint[0], joint[1] / sensitivity, fading, share, parameters.size_power))
 
 
 @kernel
@@ -51,7 +45,7 @@ def to_channels(
 ) -> None:
     """Fill `out`, which is 8 x rows x channels, and `overall`, which is 4 x rows.
 
-    Series without a driver come first. `memory` is channels x 8, and moves on in place.
+    Series without a driver come first. `memory` is channels x 3, and moves on in place.
     """
     channels = readings.shape[1]
     for row in range(len(readings)):
@@ -68,13 +62,17 @@ def to_channels(
                 if ratio != ratio:
                     continue
                 alone = out[RATIO, row, channel]
+                brief = out[LEAD, row, channel] < _BRIEF_ROWS
                 # A move that a calm driver accounts for is no fault.
                 if out[CAUSE, row, channel] <= tracker.NOISE:
                     accounted = max(ratio, out[RATIO, row, series.driver])
                     alone = accounted if accounted < alone else alone
                 out[RATIO, row, channel] = alone
-                speaks, cause = not ratio <= alone and not ratio <= 1 < 2 * alone, tracker.RELATION
-                expects = speaks or alone <= 1
+                # Where one of the two is at fault by itself, the relation adds nothing.
+                by_driver = out[RATIO, row, series.driver] > 1
+                ratio = 0.0 if by_driver or (alone > 1 and ratio > 1 and brief) else ratio
+                speaks, cause = not ratio <= alone, tracker.RELATION
+                expects = speaks or (alone <= 1 and not by_driver)
                 out[ATTRIBUTION, row, series.driver] += 0.9 * max(ratio - 0.5, 0.0) ** 2
             if ratio > 0.5:
                 out[ATTRIBUTION, row, channel] += (ratio - 0.5) ** 2
@@ -118,23 +116,14 @@ def to_channels(
                 own[IN_FAULT] = 0.0
             if cause != tracker.FLATLINE and cause != tracker.LONG_STAY and not own[IN_FAULT]:
                 plain = min(series.plain_size, settings[OF_FAULT] * own[LARGEST_FAULT])
+                if series.kind == ROOT or series.kind == LOG:  # A doubling is plain at a low level.
+                    plain = min(plain, max(0.9 * abs(out[EXPECTED, row, channel]), plain / 3))
                 if size < plain:
-                    ratio *= (size / plain) ** 2
-                elif 0 < settings[RECORD] * own[THIRD] < size:
-                    ratio *= min(size / (settings[RECORD] * own[THIRD]), settings[MOST_BOOST])
+                    ratio *= (size / plain) ** settings[POWER]
             if ratio > 1:
                 own[IN_FAULT] = 1.0
                 own[LARGEST_FAULT] = max(own[LARGEST_FAULT], min(size, 2 * series.plain_size))
-            own[PEAK_AGE] += 1
-            if size > own[PEAK]:
-                own[PEAK], own[PEAK_AGE] = size, 0.0
-            elif own[PEAK_AGE] > _PEAKS_APART:
-                own[THIRD] = max(own[THIRD], min(own[PEAK], own[SECOND]))
-                own[SECOND] = max(own[SECOND], min(own[PEAK], own[FIRST]))
-                own[FIRST], own[PEAK] = max(own[FIRST], own[PEAK]), 0.0
             own[LARGEST_FAULT] *= settings[FADING]
-            for field in range(THIRD, FIRST + 1):
-                own[field] *= settings[FADING]
             out[RATIO, row, channel] = ratio
             if not ratio <= highest:
                 highest, loudest = ratio, channel

@@ -91,7 +91,7 @@ def review(
         )
         lasting += [_on_grid(change, parts.rows, count) for change in changes + noisier]
         own[tracker.CENTRE] += np.interp(np.arange(count), parts.rows, fitted)
-        scale = parts.noise_levels / (min(parts.noise_levels[-1], 1.0) if learned else 1.0)
+        scale = parts.noise_levels / (parts.noise_levels[-1] if learned else 1.0)
         own[tracker.NOISE_FACTOR] *= scale[everywhere]
         offsets[index], widenings[index] = departures[everywhere], noise_levels[everywhere]
         states["averages"][index] = series.noise.first_level(parts.rest)

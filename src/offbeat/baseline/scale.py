@@ -100,11 +100,20 @@ def _resolution(readings: Floats, rounding: float) -> float:
     return float(min(1e-3 * np.abs(levels).max(), gaps.min(initial=np.inf)))
 
 
-def _doubt(readings: Floats, steps: int) -> float:
-    """What a bent scale must gain beyond chance. Steady growth is mostly in proportion."""
+def _pairs(readings: Floats, periods: Sequence[float]) -> tuple[Floats, Floats]:
+    """Earlier and later readings whose difference is about the same throughout, on the right scale.
+
+    They lie a cycle apart if there is a season, and far apart if the channel grows steadily.
+    """
+    lags = [1, *(round(period) for period in periods if 3 * period < len(readings) + 3)]
+    lag = min(
+        lags,
+        key=lambda lag: np.sqrt(np.abs(sample(readings[lag:] / 2 - readings[:-lag] / 2))).mean(),
+    )
     thirds = [median(part) for part in np.array_split(readings, 3)]
-    grows = thirds[2] > 1.1 * thirds[1] > 1.21 * thirds[0]
-    return (-3 if grows else 1) / steps
+    if thirds[2] > 1.05 * thirds[1] > 1.1 * thirds[0]:
+        lag = max(lags) * max(len(readings) // 3 // max(lags), 1)
+    return sample(readings[:-lag], 2048), sample(readings[lag:], 2048)
 
 
 def learn_scale(
@@ -117,6 +126,8 @@ def learn_scale(
     never_negative = bool(readings.min() >= 0)
     # A last digit may rest one step off for long. A count that stays at 1 is news.
     least_noise = step * (0.6 if never_negative and low == 0 else 1.3)
+    if tenth == centre:  # It mostly rests, which says nothing of its noise.
+        least_noise = max(least_noise, high / 20 - low / 20)
     with np.errstate(over="ignore"):
         unit = max(spread(np.clip(sample(readings) - centre, -1e150, 1e150)), least_noise)
     plain = Scale(
@@ -126,19 +137,12 @@ def learn_scale(
         least_noise,
         never_negative,
         restart,
-        min(high / 2 - low / 2, 1e300) * 2,
+        min(float(np.ptp(np.divide(quantiles(readings, 0.05, 0.95), 2))), 1e300) * 2,
     )
     if low < 0 or centre < _COARSE_STEPS * step or high < 1.2 * low:
         return plain
     knee = max(tenth / 20, centre / 200, 3 * step)
-    lags = [1, *(round(period) for period in periods if 3 * period < len(readings) + 3)]
-    rows = sample(np.arange(float(max(lags)), len(readings)), 2048).astype(np.int64)
-    after = readings[rows]
-    # A step from the cycle before leaves the season out, if there is one.
-    before = min(
-        (readings[rows - lag] for lag in lags),
-        key=lambda own: np.sqrt(np.abs(after / 2 - own / 2)).mean(),
-    )
+    before, after = _pairs(readings, periods)
 
     def cost(scale: Scale) -> float:
         steps = scale.forward(after) - scale.forward(before)
@@ -153,5 +157,5 @@ def learn_scale(
         for kind in (ROOT, LOG)[: 1 + (tenth > knee)]
     ]
     costs = [cost(scale) for scale in bent]
-    clearly = cost(plain) - min(costs) > 0.005 + _doubt(readings, len(rows))
+    clearly = cost(plain) - min(costs) > 0.005 + 1 / len(after)
     return bent[int(np.argmin(costs))] if clearly else plain

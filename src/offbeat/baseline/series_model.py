@@ -22,7 +22,7 @@ from offbeat.baseline.repeats import Repeats, learn_repeats
 from offbeat.baseline.robust import median, quantiles, slow_level, spread
 from offbeat.baseline.scale import PLAIN, Scale, increases, learn_scale, restart_level
 from offbeat.baseline.seasons import learn_seasons, noise_by_phase
-from offbeat.baseline.terms import Term, beyond
+from offbeat.baseline.terms import PHASE, Term, beyond
 from offbeat.baseline.trend import Regimes, find_regimes
 from offbeat.parameters import Parameters
 from offbeat.series import Floats, Ints
@@ -112,6 +112,7 @@ def learn_noise(
     least: Floats,
     context: Context,
     period: float | None = None,
+    seasons: Sequence[Term] = (),
 ) -> tuple[Noise, Term | None]:
     """The noise of `parts`, and how it varies through a `period`, if one is given."""
     floor = median(least)
@@ -121,7 +122,13 @@ def learn_noise(
     term = None
     if period:
         positions = context.positions[parts.rows]
-        if term := noise_by_phase(errors, positions[calm], period, floor):
+        # Where a peak or an edge has leeway, the errors are 0 and say nothing of the noise.
+        leeway = sum(
+            t.at(positions[calm], columns.BELOW) + t.at(positions[calm], columns.ABOVE)
+            for t in seasons
+        )
+        plain = leeway <= np.quantile(leeway, 0.7) + 0.3 * noise.sigma
+        if term := noise_by_phase(errors[plain], positions[calm][plain], period, floor):
             by_phase = term.at(positions, columns.NOISE)
             errors, factors = errors / by_phase[calm], factors * by_phase
     sigma = spread(errors, 1e-3 * floor)
@@ -175,7 +182,13 @@ def learn_alone(
     modes, transit = learn_modes(values, least)
     if len(modes):
         odd = np.abs(left - slow_level(left))
-        if terms and np.mean(odd > np.diff(modes[:, LEVEL]).min() / 4) < 0.02:
+        far = np.diff(modes[:, LEVEL]).min() / 4
+        leeway = sum(
+            t.at(positions[older:], columns.BELOW) + t.at(positions[older:], columns.ABOVE)
+            for t in terms
+            if t.kind == PHASE
+        )
+        if terms and np.mean(odd > far) < 0.1 and np.mean(leeway > far) < 0.25:
             modes = NO_MODES  # The modes keep to a timetable, which says more.
         else:
             left, spreads, inside = in_modes(values, modes)
@@ -222,7 +235,8 @@ def _finished(
     """Add the trend and the noise. The line is that of the latest regime."""
     positions = context.positions[rows]
     parts = decompose(left, rows, positions, factors, median(least), context.parameters)
-    noise, by_phase = learn_noise(parts, factors, least, context, period)
+    seasons = [term for term in unfinished[5] if term.kind == PHASE]
+    noise, by_phase = learn_noise(parts, factors, least, context, period, seasons)
     regimes = parts.regimes
     level, slope = regimes.line(len(regimes.changes), parts.time)
     levels = slow_level(left - level - slope * parts.time)
@@ -230,7 +244,9 @@ def _finished(
     margin += float(np.ptp(slow_level(parts.rest))) * noise.growth[-1] / noise.growth[5]
     known = (-np.inf, np.inf) if slope else (levels.min() - margin, levels.max() + margin)
     settled = positions[regimes.changes[-1].row if regimes.changes else 0]
-    noise = replace(noise, sigma=noise.sigma * min(float(parts.noise_levels[-1]), 1.0))
+    noise = replace(noise, sigma=noise.sigma * float(parts.noise_levels[-1]))
+    if slope:  # A line is less sure beyond its end than a level is.
+        noise = replace(noise, doubt=4 * noise.doubt)
     model = SeriesModel(
         *unfinished, float(level), float(slope), int(positions[0]), noise, known, int(settled)
     )

@@ -293,7 +293,7 @@ def track(
                 here = 2 - 0.8 * longest / state.repeats
                 ratio, cause, lead = max(ratio, here), FLATLINE, state.repeats - 1
                 state.horizon = max(state.horizon, state.repeats)
-            out[RATIO, series, row], out[CAUSE, series, row] = ratio, cause
+            out[RATIO, series, row], out[CAUSE, series, row] = min(ratio, 1e9), cause
             out[LEAD, series, row] = lead
             if state.sign != 0 or stuck:
                 state.horizon += 1

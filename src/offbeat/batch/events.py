@@ -103,9 +103,9 @@ class _EventPlacer:
             int(rows.max()),
             int(at_peak[np.argmax(column == said.observed)]),
             times,
-            stretch.score
-            if context.kind
-            else max(stretch.score, float(judged.scores[stretch.rows].max())),
+            float(judged.scores[stretch.rows].max())
+            if stretch is not judged.closest
+            else min(stretch.score, judged.threshold),
             None if chances is None else float(np.nan_to_num(chances[stretch.rows]).max()),
         )
         return slice(first, last + 1), event

@@ -56,21 +56,33 @@ def judge(
         return _by_members(rows.values, breaks, found, model, threshold)
     judged = _by_baseline(runs, rows, breaks, model, training, trained, threshold)
     if found:
-        flags = np.zeros(len(rows.values), bool)
-        for stretch in judged.stretches:
-            flags[stretch.rows] = True
-        cycles = member_stretches(rows.values, breaks, found, ensemble, judged.threshold)
-        for stretch in cycles:
-            own = judged.scores[stretch.rows]
-            # Whole beats are sure. A window of one cycle must be backed by the other shapes.
-            if found.by_cycle or own.max() > model.plan.parameters.backing * judged.threshold:
-                score = float(
-                    from_ratios(np.array(stretch.score / judged.threshold), judged.threshold)
-                )
-                np.maximum(own, judged.threshold + (score - judged.threshold) / 4, out=own)
-                if not flags[stretch.rows].any():
-                    judged.stretches.append(stretch._replace(score=float(own.max())))
+        _add_cycles(
+            judged,
+            member_stretches(rows.values, breaks, found, ensemble, judged.threshold),
+            found.by_cycle,
+            model,
+        )
     return judged
+
+
+def _add_cycles(
+    judged: Judgement, cycles: list[EventStretch], whole_beats: bool, model: FittedModel
+) -> None:
+    """An odd beat takes the place of the faults inside it. A window of a cycle needs backing."""
+    threshold, scores = judged.threshold, judged.scores
+    if not whole_beats:
+        least = model.plan.parameters.backing * threshold
+        cycles = [stretch for stretch in cycles if scores[stretch.rows].max() > least]
+    in_cycle, in_other = np.zeros((2, len(scores)), bool)
+    for stretch in cycles:
+        in_cycle[stretch.rows] = True
+        lift = (from_ratios(np.array(stretch.score / threshold), threshold) - threshold) / 4
+        np.maximum(scores[stretch.rows], threshold + lift, out=scores[stretch.rows])
+    if whole_beats:
+        judged.stretches = [s for s in judged.stretches if not in_cycle[s.rows].all()]
+    for stretch in judged.stretches:
+        in_other[stretch.rows] = True
+    judged.stretches += [stretch for stretch in cycles if not in_other[stretch.rows].any()]
 
 
 def _by_members(
@@ -118,9 +130,8 @@ def _by_baseline(
         gap = model.plan.parameters.event_gap
         for stretch in baseline_stretches(own.values, own_breaks, seen, judged.threshold, gap):
             own_scores = judged.scores[block][stretch.rows]
-            if stretch.score > own_scores.max():  # So that an event's score is one of its rows'.
-                peak = np.argmax(np.maximum(seen.passing[stretch.rows], own_scores))
-                own_scores[peak] = stretch.score
+            if own_scores.max() <= judged.threshold:  # An event's score is that of one of its rows.
+                own_scores[np.argmax(own_scores)] = stretch.score
             _add(judged.stretches, _moved(stretch, first), rows.values, judged.expected)
         closest = _moved(_closest(own.values, seen), first)
         judged.closest = max(closest, judged.closest or closest, key=lambda stretch: stretch.score)

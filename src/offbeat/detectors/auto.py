@@ -10,6 +10,7 @@ from offbeat.detectors.contract import BaselineFit, Fit, Method, Reference
 from offbeat.detectors.nearest_window.detector import NearestWindow
 from offbeat.errors import UnsuitableError
 from offbeat.progress import advance
+from offbeat.series import Floats
 
 _SHORTEST_CYCLE = 30
 _MOST_BEAT_CHANNELS = 15
@@ -104,11 +105,9 @@ def _cycle_members(reference: Reference, baseline: BaselineFit) -> list[tuple[st
     alone = [series for series in baseline.model.series if series.driver < 0]
     rhythm, parameters = reference.rhythm, reference.parameters
     followed = sum(series.noise.growth[4] > parameters.followed_cycle for series in alone)
-    if not rhythm.periods or baseline.model.periods:
+    if baseline.model.periods:
         return []
-    if 2 * followed <= len(alone) or rhythm.window > parameters.longest_cycle:
-        return []
-    if reference.channels <= _MOST_BEAT_CHANNELS:
+    if reference.channels <= _MOST_BEAT_CHANNELS and _has_pulses(reference.values):
         from offbeat.periodicity.cycles.find import find_beats
 
         if beats := find_beats([recording.values for recording in reference.recordings]):
@@ -116,7 +115,20 @@ def _cycle_members(reference: Reference, baseline: BaselineFit) -> list[tuple[st
 
             with suppress(UnsuitableError):
                 return [(NearestBeat.name, NearestBeat().fit_cycles(reference, beats))]
-    if rhythm.strengths[0] < _STRONG_CYCLE:
+    if (
+        not baseline.model.cycle
+        or 2 * followed <= len(alone)
+        or rhythm.strengths[0] < _STRONG_CYCLE
+    ):
         return []
     detector = NearestWindow(rhythm.window, "shape", 1)
     return [(detector.name, detector.fit(reference))]
+
+
+def _has_pulses(values: Floats) -> bool:
+    """Whether some channel is smooth and mostly at rest, so that it may well hold beats."""
+    rows = np.nan_to_num(np.clip(values[:16_384], -20, 20))
+    rows = rows - rows.mean(axis=0)
+    power = np.square(rows).mean(axis=0)
+    smooth = np.square(np.diff(rows, axis=0)).mean(axis=0) < power
+    return bool(len(rows) >= 1000 and (smooth & ((rows**4).mean(axis=0) > 4 * power**2)).any())

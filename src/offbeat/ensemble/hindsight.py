@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from offbeat.baseline import outputs, tracker
+from offbeat.baseline.limits import gaussian_limit
 from offbeat.baseline.model import BaselineModel
 from offbeat.baseline.review import LastingChange, Review, review
 from offbeat.baseline.series_model import Decomposition
@@ -16,7 +17,7 @@ from offbeat.events.stretches import backdated, find_stretches
 from offbeat.series import Floats
 
 _NO_BREAKS = np.empty(0, np.int64)
-_UNDER_LIMIT = 0.99
+_UNDER_LIMIT, _CLEARLY = 0.99, 1.3
 _CROWDED_SHARE, _NO_STANDOUT = 0.012, 12.0
 _MANY_FAULTS, _SEVERAL = 20, 4
 _WITHIN_EVENT = 0.05
@@ -64,12 +65,18 @@ def look_back(
     growth = np.median(
         [series.noise.growth[4] for series in model.series if series.driver < 0] or 1
     )
-    cycling = bool(model.cycle) and growth > parameters.followed_cycle
+    cycling = bool(model.cycle and growth > parameters.followed_cycle)
+    cycling &= not (model.clock and model.cycle in model.clock.hints())  # A day keeps time.
     shape_limit = _shape_limit(found, cycling, model) / sensitivity
     unusual = np.where(blank, 0.0, found.mean / shape_limit)
     sigmas = np.fmax.reduce(np.abs(seen.rows[outputs.SIGMAS]), axis=1, initial=0.0)
     faults = np.count_nonzero(np.diff(ratios > 1)) / 2
-    if model.channels == 1 and growth < parameters.followed_cycle and _is_crowded(sigmas, found):
+    if (
+        model.channels == 1
+        and growth < parameters.followed_level
+        and not model.periods
+        and _is_crowded(sigmas, found)
+    ):
         unusual = _UNDER_LIMIT * np.tanh(sigmas / parameters.gaussian_limit + unusual / 8)
     elif many or cycling or (faults > _MANY_FAULTS and faults > parameters.restless_share * count):
         ratios = _backed(ratios, unusual, found, seen, model)
@@ -90,8 +97,10 @@ def look_back(
     if not many:
         # A spike stands above the windows that merely hold it.
         brief = seen.overall[outputs.CAUSE] == tracker.OUTLIER
+        size = np.log(np.maximum(np.maximum(ratios, in_change), 1))
         lifted = (
-            np.maximum(joint, 1 + _WITHIN_EVENT * joint) + brief * np.log(np.maximum(ratios, 1)) / 2
+            np.maximum(joint, 1 + _WITHIN_EVENT * joint)
+            + np.where(brief & (ratios > 1), 0.6, 0.25) * size
         )
         joint = np.where((ratios > 1) | (in_change > 1), lifted, joint)
     joint = np.where(blank, 0.0, joint)
@@ -116,11 +125,15 @@ def _lasting_ratios(changes: Sequence[LastingChange], count: int, channels: int)
 
 def _shape_limit(found: ShapeScores, cycling: bool, model: BaselineModel) -> float:
     """An odd shape stands well above the file's other peaks, and is not dwarfed by the highest."""
-    parameters, peaks = model.parameters, np.append(found.peaks(), np.zeros(4))
+    parameters, peaks = model.parameters, np.append(found.peaks(), np.zeros(1))
     least = parameters.least_shape_limits[0 if cycling else 1] / model.channels**0.25
     if model.channels > parameters.many_channels:  # A mean of many has no high peak by chance.
         return max(least, parameters.share_of_highest / 1.5 * peaks[0])
-    return max(least, parameters.shape_margin * peaks[3], parameters.share_of_highest * peaks[0])
+    return max(
+        least,
+        parameters.shape_margin * peaks[min(max(len(peaks) // 2, 3), 6, len(peaks) - 1)],
+        parameters.share_of_highest * peaks[0],
+    )
 
 
 def _backed(
@@ -131,6 +144,10 @@ def _backed(
     It misses often enough by chance among many channels, and where cycles keep no steady time.
     """
     parameters, ratios = model.parameters, ratios.copy()
+    gaussian = parameters.noise_margin * gaussian_limit(len(ratios), parameters, model.channels)
+    plain = {
+        s.channel for s in model.series if s.noise.limits.max() < 1.2 * gaussian and s.driver < 0
+    }
     for rows in backdated(ratios > 1, seen.overall[outputs.LEAD], parameters.event_gap, _NO_BREAKS):
         near = slice(max(rows.start - 4, 0), rows.stop + 4)
         brief = rows.stop - rows.start <= parameters.patience
@@ -139,7 +156,10 @@ def _backed(
             loudest = np.argmax(seen.rows[outputs.ATTRIBUTION, rows].sum(axis=0))
             alone = found.by_channel[near, loudest].max() > parameters.least_shape_limits[1]
             alone &= found.weights[loudest] == found.weights.max() and unusual.max() < 1
-            sure = brief and (alone or ((causes >= tracker.RELATION) & (ratios[rows] > 2)).any())
+            alone |= loudest in plain and ratios[rows].max() > _CLEARLY
+            sure = brief and (
+                alone or ((causes >= tracker.RELATION) & (ratios[rows] > 2 * _CLEARLY)).any()
+            )
         else:
             sure = bool((causes >= tracker.FLATLINE).any())
         backed = unusual[near] > parameters.backing
@@ -153,10 +173,10 @@ def _backed(
 def _among_many(
     changes: list[LastingChange], count: int, model: BaselineModel
 ) -> list[LastingChange]:
-    """Among several channels some always drift, so a change must be larger, and more so in those.
+    """Among several channels some always drift, so a change must be larger.
 
-    One that few of many channels make, and that never ends, is marked at its start only. Else it would
-    mark the rest of the file, in which all other channels are as they were.
+    One that few of many channels make, and that never ends, is marked at its start only. Else it
+    would mark the rest of the file, in which all other channels are as they were.
     """
     parameters, many = model.parameters, model.channels > model.parameters.many_channels
     drifting = {

@@ -26,7 +26,7 @@ from offbeat.streaming.silence import SilenceCounter
 from offbeat.streaming.update import Update
 
 _CALM = 0.6
-_GAPS_TO_CLOSE = 3
+_GAPS_TO_CLOSE, _LONG_FAULT = 3, 8
 
 
 def _longest_event(model: FittedModel) -> int:
@@ -215,7 +215,10 @@ class StreamEngine(Stored, tag="stream-engine"):
         if event := ended.event(model, recent):
             if not ended.silent:
                 update.closed.append(event)
-            if fault and self.unmuted is None:
+            # A baseline must see how often brief outliers come, but not learn a long, clear fault.
+            clear = ended.length - ended.faded >= _LONG_FAULT and ended.score > 1.5 * self._level
+            brief = ended.length < patience_of(model)
+            if fault and self.unmuted is None and (model.ensemble.members or (clear and brief)):
                 rows = np.flatnonzero(recent[-ended.length :, SAMPLE] == event.last)
                 ago = ahead + ended.length
                 self.history.mark_fault(ago + 2, ago - int(rows[0]) - 1)

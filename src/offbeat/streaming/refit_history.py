@@ -56,7 +56,7 @@ class RefitHistory(Stored, tag="refit-history"):
         require(self.older_readings.shape == shape, "history")
 
     def mark_fault(self, ago: int, until: int) -> None:
-        """Keep the rows from `ago` to `until` rows back out of the members' later learning."""
+        """Keep the rows from `ago` to `until` rows back out of all later learning."""
         table = self.recent.rows
         table[max(len(table) - ago, 0) : max(len(table) - until, 0), FAULT] = 1
 
@@ -78,7 +78,11 @@ class RefitHistory(Stored, tag="refit-history"):
         # Streams that began together, with other seeds, should not all stop to learn together.
         stagger = model.plan.seed * 0.6180339887 % 1
         if rows > 0.9 * keep:
-            self.due, self.checks_to_skip = int(keep * (1 - stagger / 2)), parameters.refit_laps - 1
+            age = int(np.ptp(self.older_positions)) if len(self.older_positions) else 0
+            self.due, self.checks_to_skip = (
+                int(keep * (1 - stagger / 2)),
+                min(parameters.refit_laps - 1, age // (3 * keep)),
+            )
         else:
             self.due = int(max(wanted, min(rows // 2, 32), 1) * (1 + stagger / 2))
         self.heed_clock_changes(model)
@@ -106,13 +110,15 @@ class RefitHistory(Stored, tag="refit-history"):
 
     def relearn(self, model: Fitted) -> Fitted:
         """A model of all that is remembered, or `model` itself if none can be made."""
-        # The baseline is fitted robustly, and must see how often the source has outliers.
-        runs = self.runs(with_faults=not model.ensemble.members)
+        runs = self.runs()
         before = self.older_positions < runs[0].positions[0]
         older = Recording(self.older_readings[before], self.older_positions[before])
+        parameters = model.plan.parameters
+        parameters = replace(parameters, usual_outliers=parameters.usual_outliers_in_stream)
+        plan = replace(model.plan, parameters=parameters)
         try:
             with listening(None):
-                learned = model._learn(runs, model.plan, older=older if before.any() else None)[0]
+                learned = model._learn(runs, plan, older=older if before.any() else None)[0]
         except UnsuitableError as error:
             _log.info("Kept the old model: %s", error)
             return model

@@ -58,7 +58,11 @@ def counted_time(
 ) -> Time | None:
     """The time in a column of numbers: a date, or unless `dated` a time since the start."""
     to_numbers(table, [column], options)
-    if column.is_text or pa.types.is_boolean(column.cells.type):
+    if (
+        column.is_text
+        or pa.types.is_boolean(column.cells.type)
+        or pa.types.is_temporal(column.cells.type)
+    ):
         return None
     values = floats(column.cells)
     known = values[np.isfinite(values)]
