@@ -3,7 +3,7 @@ BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 # What the tests start: a browser, the monitor's peers and Spark's Java. Each is a Debian package,
 # after its command where the two names differ.
-SYSTEM_PACKAGES := chromium mosquitto prometheus prometheus-alertmanager java:default-jre-headless
+SYSTEM_PACKAGES := chromium openssl sqlite3 mosquitto prometheus prometheus-alertmanager java:default-jre-headless
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 PYTEST_OPTIONS ?= -n auto --dist loadgroup
 # For test-lowest and test-newest: where their environments go, and which Python each one uses.

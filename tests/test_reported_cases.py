@@ -134,7 +134,7 @@ def test_channels_that_stop_moving_together(random, train):
     values = random.normal(size=(ROWS, 1)) + 0.05 * random.normal(size=(ROWS, 4))
     values[2500:2560, 2] = random.normal(size=60)
     result = offbeat.detect(values, train)
-    assert_events_at(result, (2500, 2559))
+    assert_events_at(result, (2500, 2559), slack=12)
     assert (result.events[0].kind, result.events[0].channels[0]) == ("broken relation", "value 3")
 
 

@@ -26,8 +26,6 @@ class Parameters(Stored, tag="parameters"):
     """Factor on the limits of the cumulative sums, which the least misfit of the model fills."""
     joint_margin: float = 1.5
     """Factor on the limit of all channels together, whose chance moves are seldom independent."""
-    drift_margin: float = 0.85
-    """Factor on the limit of a slow move, which has few independent chances to pass it."""
     noise_margin: float = 1.4
     """Factor on the limit of the noise, which comes in bursts in most real data."""
     sum_peaks_apart: int = 32

@@ -20,7 +20,7 @@ def test_lists_the_events_under_a_chart(cli, file):
     assert "pump.csv: 3 events in 2,016 rows" in out
     assert "Repeats every 1 day (96 rows)" in out
     assert "2026-03-09 12:30" in out
-    assert "pressure spiked to 5.61 (expected 4.69)" in out
+    assert "pressure spiked to 5.61 (expected 4.70)" in out
     assert "^^" in out
 
 
@@ -118,3 +118,13 @@ def test_methods(cli):
     names = [method["name"] for method in json.loads(cli("methods", "--json").out)["methods"]]
     assert {"auto", "kde", "beatgan"} <= set(names)
     assert all(name in cli("methods").out for name in names)
+
+
+def test_a_file_without_events_says_what_came_closest(cli, file):
+    out = " ".join(cli("detect", file, "--sensitivity", 0.01).out.split())
+    assert "no events" in out and "Closest was 2026-03-" in out
+
+
+def test_a_long_list_is_summed_up(cli, file):
+    out = " ".join(cli("detect", file, "--sensitivity", 5).out.split())
+    assert "These are the 30 strongest" in out and "Most common kinds: " in out

@@ -166,7 +166,7 @@ def with_limits(
             limit = tail_limit(peaks, rows, apart, parameters, series)
             limits.append(max(limit, cycle_limit(peaks, rows / cycle if cycle else 0, parameters)))
     limits[2:] = [parameters.sum_margin * limit for limit in limits[2:]]
-    limits[-2] *= parameters.drift_margin / parameters.sum_margin
+    limits[-2] /= parameters.sum_margin  # The drift is no sum.
     limits[-1] *= parameters.noise_margin / parameters.sum_margin
     least_gap = max(0.6 * spread(departures), 2.5 * median(least))
     fences = fence(departures, least_gap), -fence(-departures, least_gap)

@@ -252,7 +252,8 @@ def track(
                 ratio, cause, lead = here, here_cause, here_lead
 
             # The recent mean has moved away from the level, too slowly to show in the errors.
-            away = abs(averages[1] - averages[-1]) / known.wander
+            away = abs(averages[1] - averages[-1])
+            away /= max(known.wander, known.sigma * state.volatility)
             here = away / limits[-2]
             state.drift_rows = state.drift_rows + 1 if here > 0.4 else 0.0
             if here > ratio and state.sign == 0:

@@ -131,6 +131,8 @@ def _by_baseline(
         for stretch in baseline_stretches(own.values, own_breaks, seen, judged.threshold, gap):
             own_scores = judged.scores[block][stretch.rows]
             if own_scores.max() <= judged.threshold:  # An event's score is that of one of its rows.
+                if policy.rule != "pot":  # The plain rules go by the rows' scores alone.
+                    continue
                 own_scores[np.argmax(own_scores)] = stretch.score
             _add(judged.stretches, _moved(stretch, first), rows.values, judged.expected)
         closest = _moved(_closest(own.values, seen), first)

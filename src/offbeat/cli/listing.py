@@ -1,5 +1,7 @@
 """A result in the terminal: a headline, a small chart and a table."""
 
+from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -37,8 +39,28 @@ def show_result(file: str, result: Result) -> None:
         out.print(line, no_wrap=True)
     if listed:
         out.print(_table(result, listed))
+    elif closest := result.closest:
+        out.print(plain(_closest_sentence(closest, result.threshold)), soft_wrap=True)
     if count > len(listed):
         out.print(f"These are the {len(listed)} strongest. --json lists all {count:,}.")
+        out.print(plain(_totals(result.events)), soft_wrap=True)
+
+
+def _closest_sentence(event: Event, threshold: float) -> str:
+    start = event.start
+    where = f"row {event.first:,}" if start is None else start.strftime(_time_pattern([start]))
+    return (
+        f"Closest was {where}, with a score of {event.score:.1f} against a threshold of "
+        f"{threshold:.1f}: {event.summary}."
+    )
+
+
+def _totals(events: Sequence[Event]) -> str:
+    def commonest(names: list[str]) -> str:
+        return ", ".join(f"{name} ({count:,})" for name, count in Counter(names).most_common(4))
+
+    kinds, channels = [e.kind for e in events], [e.channels[0] for e in events]
+    return f"Most common kinds: {commonest(kinds)}. Channels: {commonest(channels)}."
 
 
 def rhythm_sentence(periods: tuple[str, ...]) -> str:
