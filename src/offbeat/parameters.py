@@ -84,6 +84,10 @@ class Parameters(Stored, tag="parameters"):
     """Factor over the file's fourth to seventh peak, so that a clean file's highest is no event."""
     share_of_highest: float = 0.5
     """Share of the file's highest peak. The shapes rank well, but only their top is sure."""
+    fault_weight: float = 0.15
+    """Share of the shapes' limit that a row gains in a fault which another detector found."""
+    rare_share: float = 0.1
+    """Share of rows. A baseline that faults fewer fits well, so all those pass the threshold."""
     followed_level: float = 1.3
     followed_cycle: float = 2.3
     """Growth of the forecast's error in 16 rows. Under the first a channel is plain noise, and

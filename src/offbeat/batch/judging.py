@@ -69,15 +69,17 @@ def _add_cycles(
     judged: Judgement, cycles: list[EventStretch], whole_beats: bool, model: FittedModel
 ) -> None:
     """An odd beat takes the place of the faults inside it. A window of a cycle needs backing."""
-    threshold, scores = judged.threshold, judged.scores
+    threshold, scores, parameters = judged.threshold, judged.scores, model.plan.parameters
     if not whole_beats:
-        least = model.plan.parameters.backing * threshold
+        least = parameters.backing * threshold
         cycles = [stretch for stretch in cycles if scores[stretch.rows].max() > least]
     in_cycle, in_other = np.zeros((2, len(scores)), bool)
     for stretch in cycles:
         in_cycle[stretch.rows] = True
+        own = scores[stretch.rows]
+        own += threshold * parameters.fault_weight / 2
         lift = (from_ratios(np.array(stretch.score / threshold), threshold) - threshold) / 4
-        np.maximum(scores[stretch.rows], threshold + lift, out=scores[stretch.rows])
+        own[np.argmax(own)] = max(own.max(), threshold + lift)
     if whole_beats:
         judged.stretches = [s for s in judged.stretches if not in_cycle[s.rows].all()]
     for stretch in judged.stretches:
@@ -130,14 +132,22 @@ def _by_baseline(
         gap = model.plan.parameters.event_gap
         for stretch in baseline_stretches(own.values, own_breaks, seen, judged.threshold, gap):
             own_scores = judged.scores[block][stretch.rows]
-            if own_scores.max() <= judged.threshold:  # An event's score is that of one of its rows.
-                if policy.rule != "pot":  # The plain rules go by the rows' scores alone.
-                    continue
-                own_scores[np.argmax(own_scores)] = stretch.score
+            if policy.rule == "pot":
+                _lift_peak(own_scores, seen.passing[stretch.rows], stretch.score, judged.threshold)
+            elif own_scores.max() <= judged.threshold:  # The plain rules go by the scores alone.
+                continue
             _add(judged.stretches, _moved(stretch, first), rows.values, judged.expected)
         closest = _moved(_closest(own.values, seen), first)
         judged.closest = max(closest, judged.closest or closest, key=lambda stretch: stretch.score)
     return judged
+
+
+def _lift_peak(scores: Floats, passing: Floats, score: float, threshold: float) -> None:
+    """The row that departs most takes the event's score, and stands above the windows about it."""
+    if passing.max() > threshold:
+        scores[np.argmax(passing)] = max(score, scores.max()) + (score - threshold) / 4
+    elif scores.max() <= threshold:
+        scores[np.argmax(scores)] = score
 
 
 def _shapes(values: Floats, breaks: Ints, trusted: int, model: FittedModel) -> Shapes:

@@ -95,14 +95,11 @@ def look_back(
             / shape_limit
         )
     if not many:
-        # A spike stands above the windows that merely hold it.
-        brief = seen.overall[outputs.CAUSE] == tracker.OUTLIER
-        size = np.log(np.maximum(np.maximum(ratios, in_change), 1))
-        lifted = (
-            np.maximum(joint, 1 + _WITHIN_EVENT * joint)
-            + np.where(brief & (ratios > 1), 0.6, 0.25) * size
-        )
-        joint = np.where((ratios > 1) | (in_change > 1), lifted, joint)
+        # The shapes rank rows best, so the baseline only adds to them. Each event lifts its peak.
+        faulty = (ratios > 1) | (in_change > 1)
+        joint = joint + parameters.fault_weight * faulty
+        if growth < parameters.followed_cycle and faulty.mean() < parameters.rare_share:
+            joint[faulty] = np.maximum(joint, 1 + _WITHIN_EVENT * joint)[faulty]
     joint = np.where(blank, 0.0, joint)
     scores = (from_ratios(own, limit) for own in (joint, ratios, unusual))
     return Hindsight(seen, limit, next(scores), next(scores), found, next(scores))
