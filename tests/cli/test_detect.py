@@ -1,5 +1,6 @@
 import json
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -126,5 +127,8 @@ def test_a_file_without_events_says_what_came_closest(cli, file):
 
 
 def test_a_long_list_is_summed_up(cli, file):
-    out = " ".join(cli("detect", file, "--sensitivity", 5).out.split())
-    assert "These are the 30 strongest" in out and "Most common kinds: " in out
+    values = np.random.default_rng(0).normal(size=20_000)
+    values[np.random.default_rng(1).choice(np.arange(100, 20_000, 97), 40, replace=False)] = 30
+    pd.DataFrame({"load": values}).to_csv(file, index=False)
+    out = " ".join(cli("detect", file).out.split())
+    assert "These are the 30 strongest" in out and "kinds: spike (40). Channels: load (40)." in out

@@ -104,9 +104,10 @@ def plant():
 def test_a_disordered_copy_with_gaps_gives_the_clean_copys_event(plant):
     rough = plant.drop(plant.index[np.r_[300:312, 700:1000, 1900]])
     rough = pd.concat([rough, rough[:5]]).sample(frac=1, random_state=0)
-    for data in (plant, rough):
+    for data, gaps in ((plant, 0), (rough, 2)):
         result = offbeat.detect(data)
-        assert [event.start for event in result.events] == [plant.index[1500]]
+        assert [event.kind for event in result.events[:-1]] == ["missing data"] * gaps
+        assert result.events[-1].start == plant.index[1500]
         assert data.index[np.argmax(result.scores)] == plant.index[1500]
         assert result.to_frame().index.equals(data.index)
 

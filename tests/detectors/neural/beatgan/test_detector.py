@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 import offbeat
+from offbeat.detectors.beats.scorer import held_out_fifth
 from offbeat.detectors.contract import Recording, Reference
 from offbeat.detectors.neural.beatgan.detector import BeatGan, BeatGanGru, train_rebuilder
-from offbeat.detectors.neural.beatgan.reconstruction import held_out_fifth
 from offbeat.periodicity.periods import Rhythm
 from offbeat.persistence.archive import from_bytes, to_bytes
 from offbeat.series import TimeSeries
