@@ -232,7 +232,7 @@ def test_the_taxi_series(public_data, cli):
             for e in events
         ]
     )
-    assert hits.any(axis=0).sum() >= 4
+    assert hits.any(axis=0).all()
     assert (~hits.any(axis=1)).sum() <= 3
     assert len(events) <= 8
 

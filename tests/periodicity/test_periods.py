@@ -91,3 +91,10 @@ def test_profile_is_the_median_by_phase_and_finds_its_own_shift():
         profile.at(np.arange(168))[:, 0], np.median(values.reshape(5, 168), axis=0)
     )
     assert profile.best_shift(values[101:500]) == 101
+
+
+def test_the_periods_of_a_mostly_blank_channel_lie_within_it():
+    for seed in range(300):
+        random, values = np.random.default_rng(seed), np.full((80, 1), np.nan)
+        values[random.choice(80, 12, replace=False), 0] = random.normal(size=12)
+        assert all(0 < period < 40 for period in find_rhythm([values], ()).periods)

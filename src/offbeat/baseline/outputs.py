@@ -116,7 +116,9 @@ def to_channels(
                 own[IN_FAULT] = 0.0
             if cause != tracker.FLATLINE and cause != tracker.LONG_STAY and not own[IN_FAULT]:
                 plain = min(series.plain_size, settings[OF_FAULT] * own[LARGEST_FAULT])
-                if series.kind == ROOT or series.kind == LOG:  # A doubling is plain at a low level.
+                # At a low level a doubling is plain to see, and so is a fall to nothing.
+                falls = series.never_negative and readings[row, channel] < size / 3
+                if series.kind == ROOT or series.kind == LOG or falls:
                     plain = min(plain, max(0.9 * abs(out[EXPECTED, row, channel]), plain / 3))
                 if size < plain:
                     ratio *= (size / plain) ** settings[POWER]

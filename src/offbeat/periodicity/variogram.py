@@ -71,7 +71,7 @@ def significant_dips(signals: Sequence[Floats], curve: Floats) -> list[Dip]:
         if ratio < 1 - _LEAST_DEPTH and -np.log(ratio) * independent**0.5 > _LEAST_SIGNIFICANCE:
             bend = before - 2 * at + after
             shift = 0.5 * (before - after) / bend if bend > 0 else 0.0
-            dips.append(Dip(lag + float(shift), float(1 - ratio)))
+            dips.append(Dip(lag + float(np.clip(shift, -1, 1)), float(1 - ratio)))
     return dips
 
 
