@@ -18,6 +18,7 @@ from offbeat.ensemble.hindsight import Hindsight, look_back
 from offbeat.ensemble.learning import TrainingEvidence, joined
 from offbeat.ensemble.shapes import Shapes
 from offbeat.progress import advance
+from offbeat.quantiles import column_quantile
 from offbeat.series import Floats, Ints
 
 _BLOCK_VALUES = 1 << 22
@@ -129,6 +130,7 @@ def _by_baseline(
         if trusted and (level := policy.plain_level(seen.scores[:trusted])):
             judged.threshold = level / policy.sensitivity
         judged.expected[block], judged.lower[block], judged.upper[block] = seen.baseline.normal
+        _narrow(judged, block, own.values)
         gap = model.plan.parameters.event_gap
         for stretch in baseline_stretches(own.values, own_breaks, seen, judged.threshold, gap):
             own_scores = judged.scores[block][stretch.rows]
@@ -140,6 +142,17 @@ def _by_baseline(
         closest = _moved(_closest(own.values, seen), first)
         judged.closest = max(closest, judged.closest or closest, key=lambda stretch: stretch.score)
     return judged
+
+
+def _narrow(judged: Judgement, rows: slice, observed: Floats) -> None:
+    """After a long fault the range can grow so wide that it would flatten a chart of the data."""
+    expected, lower, upper = judged.expected[rows], judged.lower[rows], judged.upper[rows]
+    some = slice(None, None, 1 + len(observed) // 1000)
+    with np.errstate(over="ignore", invalid="ignore"):
+        usual = column_quantile(upper[some] - lower[some], 0.5)
+        reach = np.fmax(np.fmax.reduce(observed) - np.fmin.reduce(observed), 3 * usual)
+        np.fmax(lower, expected - reach, out=lower)
+        np.fmin(upper, expected + reach, out=upper)
 
 
 def _lift_peak(scores: Floats, passing: Floats, score: float, threshold: float) -> None:
