@@ -53,10 +53,11 @@ def look_back(
     limit, ratios = parameters.threshold / sensitivity, np.nan_to_num(seen.overall[outputs.RATIO])
     found = score_shapes(shapes, seen, parameters) if shapes else None
     many = model.channels > parameters.many_channels
-    lasting = _lasting_ratios(seen.lasting, count, model.channels)
+    lasting = reported = _lasting_ratios(seen.lasting, count, model.channels)
     if model.channels >= _SEVERAL:
         seen = seen._replace(lasting=_among_many(seen.lasting, count, model))
-    in_change = _lasting_ratios(seen.lasting, count, model.channels).max(axis=1)
+        reported = _lasting_ratios(seen.lasting, count, model.channels)
+    in_change = reported.max(axis=1)
     blank = np.isnan(rows.values).all(axis=1)
     if found is None:
         joint = np.where(blank, 0.0, np.maximum(ratios, in_change))
@@ -101,8 +102,8 @@ def look_back(
         if growth < parameters.followed_cycle and faulty.mean() < parameters.rare_share:
             joint[faulty] = np.maximum(joint, 1 + _WITHIN_EVENT * joint)[faulty]
     joint = np.where(blank, 0.0, joint)
-    scores = (from_ratios(own, limit) for own in (joint, ratios, unusual))
-    return Hindsight(seen, limit, next(scores), next(scores), found, next(scores))
+    scores, passing, shape_scores = (from_ratios(own, limit) for own in (joint, ratios, unusual))
+    return Hindsight(seen, limit, scores, passing, found, shape_scores)
 
 
 def _is_crowded(sigmas: Floats, found: ShapeScores) -> bool:
