@@ -16,7 +16,7 @@ from offbeat.errors import OffbeatError
 from offbeat.io.formats.frames import table_of_frame
 from offbeat.io.join import series_of
 from offbeat.io.options import Options, checked_options
-from offbeat.io.read import _finished
+from offbeat.io.read import finished
 from offbeat.io.table import Column, Table
 from offbeat.series import Ints, TimeSeries
 
@@ -46,7 +46,7 @@ class GroupCells:
         columns = [replace(column) for column in self.columns]
         table = Table(columns, place, name=self.name, **self.about)
         table.keys = [columns[place] for place in self.tags]
-        return _finished(series_of([table], self.options), self.options)
+        return finished(series_of([table], self.options), self.options)
 
 
 class SplitTable:
@@ -76,7 +76,8 @@ class SplitTable:
         chosen = pa.array(rows)
         columns = [replace(column, cells=column.cells.take(chosen)) for column in self._columns]
         about = {
-            name: getattr(table, name) for name in ("separator", "decimal", "in_memory", "preamble")
+            name: getattr(table, name)
+            for name in ("separator", "decimal", "quoted", "in_memory", "preamble")
         }
         tags = [place for place, column in enumerate(self._columns) if column in table.keys]
         return GroupCells(group_name(self.by, key), columns, rows, tags, about, self._options)
@@ -96,7 +97,7 @@ class SplitTable:
             option: tuple(renumbered(option, wanted) for wanted in getattr(options, option))
             for option in _NAME_COLUMNS
         }
-        return replace(options, table=None, **changed)
+        return replace(options, **changed)
 
 
 def key_parts(by: Sequence[str], key: Key) -> dict[str, Any]:

@@ -1,10 +1,8 @@
 """A file as a table whose columns have no roles yet, so that it can be split by its keys."""
 
-import os
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from importlib import import_module
 from typing import Any
 
 import pyarrow as pa
@@ -12,25 +10,18 @@ import pyarrow.compute as pc
 
 from offbeat.errors import OffbeatError
 from offbeat.io.columns.footer import drop_footer
-from offbeat.io.formats.signatures import reader_for
+from offbeat.io.contents import contents_of, errors_naming
 from offbeat.io.options import Options
-from offbeat.io.read import _text_tables, _trimmed
 from offbeat.io.source import InputBytes, open_source
-from offbeat.io.table import Table, pick
+from offbeat.io.table import Table
 from offbeat.phrases import quoted
 from offbeat.series import TimeSeries
 
 
 def open_table(path: str, by: Sequence[str], options: Options) -> Table:
     """The file's table, with the key columns `by` as they are written."""
-    shown = "standard input" if path == "-" else path
-    try:
-        source = open_source(os.path.expanduser(path), options.table)
-        return _with_keys(source, by, replace(options, table=None) if source.member else options)
-    except OffbeatError as error:
-        raise OffbeatError(f"Cannot read {shown}. {error}") from error.__cause__
-    except OSError as error:
-        raise OffbeatError(f"Cannot read {shown}. {error.strerror or error}.") from error
+    with errors_naming(path) as expanded:
+        return _with_keys(open_source(expanded, options.table), by, options)
 
 
 def _with_keys(source: InputBytes, by: Sequence[str], options: Options) -> Table:
@@ -42,7 +33,7 @@ def _with_keys(source: InputBytes, by: Sequence[str], options: Options) -> Table
         if (len(written), len(written.columns)) == (len(table), len(table.columns)):
             for key in keys:
                 table.columns[key].cells = written.columns[key].cells
-    table.name, table.notes = source.name, [*source.notes, *table.notes]
+    table.notes[:0] = source.notes
     drop_footer(table)
     for key in keys:
         table.columns[key].cells = _tidied(table.columns[key].cells)
@@ -51,22 +42,9 @@ def _with_keys(source: InputBytes, by: Sequence[str], options: Options) -> Table
 
 def _main_table(source: InputBytes, options: Options) -> Table:
     """The table that the options name, or else the largest."""
-    start = source.start(4096)
-    if not start:
-        raise OffbeatError("It is empty. There is nothing to read.")
-    if reader := reader_for(start):
-        module, _, function = f"offbeat.io.formats.{reader}".rpartition(".")
-        found = getattr(import_module(module), function)(source, options)
-        if isinstance(found, TimeSeries):
-            raise OffbeatError("It is one recording, which has no key column. Leave out --by.")
-        tables: list[Table] = found if isinstance(found, list) else [found]
-        if function != "read_workbook":
-            tables = [_trimmed(table, options) for table in tables]
-    else:
-        tables = _text_tables(source, start, options)
-        titles = [table.title for table in tables]
-        if options.table is not None and any(titles):
-            tables = [tables[pick(titles, options.table, "table", [])]]
+    tables = contents_of(source, options)
+    if isinstance(tables, TimeSeries):
+        raise OffbeatError("It is one recording, which has no key column. Leave out --by.")
     table = max(tables, key=len)
     if len(tables) > 1:
         table.notes.append(f"Only the largest table, {quoted(table.title)}, was read; see --table.")

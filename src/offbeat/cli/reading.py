@@ -17,7 +17,8 @@ _FLAGS: dict[str, tuple[Any, str, str]] = {
     "time_format": (
         str,
         "FORMAT",
-        "day-first, month-first, year-first, s, ms, us, ns, excel, or a pattern such as %d.%m.%Y.",
+        "day-first, month-first, year-first, s, ms, us, ns, excel, julian, or a pattern such as "
+        "%d.%m.%Y.",
     ),
     "timezone": (str, "ZONE", "The zone of the local clock, such as Europe/Berlin."),
     "tag": (str, "NAME", "The column that names the channel in a long table, or 'none'."),

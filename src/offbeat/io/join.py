@@ -16,7 +16,7 @@ from offbeat.io.columns.long_table import shared_rows
 from offbeat.io.columns.own_times import split_by_time
 from offbeat.io.narrow import with_channels, with_rows
 from offbeat.io.options import Options
-from offbeat.io.table import Table, pick
+from offbeat.io.table import Table
 from offbeat.io.times.epochs import from_seconds
 from offbeat.phrases import listed
 from offbeat.series import TimeSeries
@@ -25,9 +25,6 @@ from offbeat.timegrid.clock import microseconds
 
 def series_of(tables: list[Table], options: Options) -> TimeSeries:
     """The largest table, along with those that cover its times or continue it."""
-    titles = [table.title for table in tables]
-    if options.table is not None and any(titles):
-        tables = [tables[pick(titles, options.table, "table", [])]]
     if len(tables) == 1:
         return _of_table(tables[0], options)
     whole = replace(options, column=(), labels=())

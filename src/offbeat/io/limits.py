@@ -7,6 +7,8 @@ CHANNELS = 10_000
 VALUES = 250_000_000
 LINE_BYTES = 4 * 2**20
 UNPACKED_BYTES = 4 * 2**30
+_SWOLLEN_BYTES, _USUAL_CELL_BYTES = 2**28, 64
+_SPARSE_CELLS, _CELLS_PER_VALUE = 4_000_000, 500
 
 
 def check_size(rows: int, channels: int = 1) -> None:
@@ -41,3 +43,17 @@ def long_line(number: int) -> OffbeatError:
         f"Line {number:,} is longer than the limit of {LINE_BYTES / 2**20:g} MiB. "
         "Save the table with one row a line."
     )
+
+
+def check_text(size: int, cells: int) -> None:
+    """Refuse text that a small file holds once, and that would swell if each cell had a copy."""
+    if size > max(_SWOLLEN_BYTES, _USUAL_CELL_BYTES * cells):
+        raise OffbeatError(
+            f"Its text would swell to {size / 2**20:,.0f} MiB, because long cells are repeated in "
+            "many rows. Save it without the columns that hold them."
+        )
+
+
+def is_too_sparse(rows: int, channels: int, given: int) -> bool:
+    """Whether `given` values would be spread over a large table that is nearly all blank."""
+    return rows * channels > max(_SPARSE_CELLS, _CELLS_PER_VALUE * given)

@@ -12,11 +12,11 @@ TIME = re.compile(
     r"|t( s| ms)?|dt|ds|day|unix|utc|elapsed|seconds?|secs?|minutes?|hours?|(created|recorded) at"
     r"|zeit|uhrzeit|datum|zeitstempel|datum (uhr)?zeit|fecha|hora|heure|horodatage|tijd|czas"
     r"|nth (minute|hour|day|week)|in [mun]?s|date and time|x (value|axis)( \d+)?"
-    r"|yyyy ?mm ?dd ?(hh)? ?(mm)? ?(ss)?|yymmdd"
+    r"|yyyy ?mm ?dd ?(hh)? ?(mm)? ?(ss)?|yymmdd|mjd"
     r"|tiempo|tid|дата|время|时间|日期|時間|日時|日付|時刻|시간"
 )
 HINTS_AT_TIME = re.compile(
-    r".*(time|date|stamp|epoch|zeit|datum|fecha|clock).*|.* (ts|at|utc)|ts ?\d+"
+    r".*(time|date|stamp|epoch|zeit|datum|fecha|clock).*|.* (ts|at|utc)|ts ?\d+|[bh]?jd|julian ?day"
 )
 TIME_OF_EXTREME = re.compile(
     r"(.* )?(t?max|maximum|minimum|tmin|tmx|tmn|peak|gust|highest|lowest|sunrise|sunset"
@@ -27,7 +27,8 @@ STEP_NUMBER = re.compile(r"(time|t|date) ?(id|idx|index|step|no|point)|step|cycl
 ROW_NUMBER = re.compile(
     r"|unnamed \d+|index|idx|i|n|no|nr|num|number|row( ?(id|no|num|number|index|nr))?|line|level 0"
     r"|record( (no|number))?|sample( (no|number|index))?|seq(uence)?( (no|number))?|step|frame"
-    r"|scan|obs|column 1|index level \d"
+    r"|scan|obs|column 1|index level \d|pts?|(data ?)?point|rec|entry|lfd nr"
+    r"|(scan|point|reading|rec|entry|line|measurement) ?(no|nr|num|number|index|id)"
 )
 IDENTIFIER = re.compile(
     r"(.* )?(id|uuid|guid|identifier)|(serial|batch|lot|order|part|run)( (no|nr|num|number))?"
@@ -45,9 +46,10 @@ TAG = re.compile(
     r"((tag|sensor|metric|variable|channel|signal|point|series|parameter|item|measurement|device"
     r"|machine|host|meter|station|asset|var|field|topic|instance|unique|entity"
     r"|series|site|store|sku|node|location)"
-    r" ?(name|id|key|path)?|name|key|id|symbol|ticker|messstelle)"
+    r" ?(name|id|key|path|index)?|name|key|id|symbol|ticker|messstelle)"
 )
 STATUS = re.compile(r"(.* )?(status|state|flags?|mode|questionable|substituted|annotated|comment)")
+REMARK = re.compile(r"(.* )?(status|comments?|notes?|remarks?|message|annotations?|bemerkung)")
 QUALITY = re.compile(
     r"(?!(.* )?(air|water|signal|link|sleep|power|steam|product|image|wine) quality)"
     r"((.* )?(quality|qual|qlty|qc|qf|qa|validity|valid|qualifiers?|qualität|qualitaet|güte"
@@ -57,9 +59,13 @@ BOOKKEEPING = re.compile(r"table|result|ns|nanos|nanoseconds?|(utc|tz|gmt) ?offs
 """Whole numbers that an export adds for its own use."""
 FIXED_DETAIL = re.compile(
     r"interval|duration|(schema )?version|lat|latitude|lon|long|lng|longitude|elev|elevation"
-    r"|altitude|station|site|time ?zone"
+    r"|altitude|station|site|time ?zone|resolution|granularity"
 )
 """Describes the recording, if it is the same in every row."""
+STEP_LENGTH = re.compile(
+    r"(.* )?(resolution|granularity|interval|duration|period|step|auflösung)"
+    r"( (length|size|\w{1,3}))?"
+)
 UNIT = re.compile(r"units?|uom|eng(ineering)? ?units?|einheit")
 MILLISECONDS = re.compile(r"ms|msec|millis|millitm|milliseconds?")
 

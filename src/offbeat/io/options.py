@@ -14,6 +14,7 @@ from offbeat.phrases import listed, quoted
 
 DATE_ORDERS = {"day-first": "dmy", "month-first": "mdy", "year-first": "ymd"}
 EPOCH_UNITS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
+NUMBER_FORMATS = (*EPOCH_UNITS, "excel", "julian")
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 AGGREGATES = ("mean", "sum", "max", "min", "count")
 _CALENDAR_STEPS = {"d": 86400.0, "w": 604800.0, "mo": 2629746.0}
@@ -123,7 +124,7 @@ def _check_marks(options: Options) -> None:
         raise OffbeatError(f"--delimiter takes a character, 'tab' or 'space', not {quoted(mark)}.")
     if options.decimal not in (None, ".", ","):
         raise OffbeatError(f"--decimal takes '.' or ',', not {quoted(options.decimal)}.")
-    words = [*DATE_ORDERS, *EPOCH_UNITS, "excel"]
+    words = [*DATE_ORDERS, *NUMBER_FORMATS]
     if options.time_format not in (None, *words) and "%" not in str(options.time_format):
         raise OffbeatError(
             f"--time-format takes {', '.join(words)} or a pattern such as '%d.%m.%Y %H:%M', "

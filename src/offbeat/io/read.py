@@ -4,27 +4,23 @@ from __future__ import annotations
 
 import os
 from dataclasses import replace
-from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from offbeat.errors import OffbeatError
+from offbeat.io.contents import contents_of, errors_naming, trimmed
 from offbeat.io.doubts import doubts_about
 from offbeat.io.formats.arrays import as_values, load_npy
-from offbeat.io.formats.signatures import reader_for, refuse_markup
 from offbeat.io.names import default_names, distinct
-from offbeat.io.narrow import has_default_names, kept_rows, narrowed, with_rows
+from offbeat.io.narrow import has_default_names, narrowed, with_rows
 from offbeat.io.options import Options, checked_options
 from offbeat.io.resample import resampled
 from offbeat.io.source import InputBytes, from_stream, open_source
 from offbeat.io.text.cells import read_number
 from offbeat.phrases import counted
 from offbeat.series import TimeSeries
-
-if TYPE_CHECKING:
-    from offbeat.io.table import Table
 
 __all__ = ["has_default_names", "read"]
 
@@ -38,8 +34,8 @@ def read(source: Any, **options: Any) -> TimeSeries:
 
     - `column`: the channel or channels to read. `labels`: columns to take as labels.
     - `time`: the time column, a date and a time column, or "none".
-    - `time_format`: "day-first", "month-first", "year-first", "s", "ms", "us", "ns", "excel", or
-      a `strptime` pattern. `timezone`: the zone of the local clock, such as "Europe/Berlin".
+    - `time_format`: "day-first", "month-first", "year-first", "s", "ms", "us", "ns", "excel",
+      "julian", or a `strptime` pattern. `timezone`: the local clock's, such as "Europe/Berlin".
     - `tag`: the column that names the channels of a long table, or "none".
     - `delimiter`, `decimal`, `encoding`, `header` (True or False).
     - `sheet`: a worksheet. `table`: one of several tables in a database, an archive or a text, or
@@ -61,23 +57,13 @@ def read(source: Any, **options: Any) -> TimeSeries:
     chosen = checked_options(options)
     if not isinstance(source, str | os.PathLike):
         if hasattr(source, "read") and not hasattr(source, "shape"):
-            return _finished(_read_source(from_stream(source, "", chosen.table), chosen), chosen)
-        return _finished(_read_data(source, chosen), chosen, isinstance(source, TimeSeries))
-    path = os.fsdecode(source)
-    shown = "standard input" if path == "-" else path
-    try:
-        return _finished(_read_path(os.path.expanduser(path), chosen), chosen)
-    except OffbeatError as error:
-        raise OffbeatError(f"Cannot read {shown}. {error}") from error.__cause__
-    except FileNotFoundError:
-        raise OffbeatError(f"Cannot read {shown}. There is no such file.") from None
-    except OSError as error:
-        raise OffbeatError(f"Cannot read {shown}. {error.strerror or error}.") from error
+            return finished(_read_source(from_stream(source, "", chosen.table), chosen), chosen)
+        return finished(_read_data(source, chosen), chosen, isinstance(source, TimeSeries))
+    with errors_naming(os.fsdecode(source)) as path:
+        return finished(_read_path(path, chosen), chosen)
 
 
 def _read_path(path: str, options: Options) -> TimeSeries:
-    if "\0" in path or not path:
-        raise FileNotFoundError
     if path != "-" and (header := _wfdb_header(path)):
         from offbeat.io.formats.recordings.wfdb_record import read_record
 
@@ -104,51 +90,20 @@ def _wfdb_header(path: str) -> Path | None:
 
 
 def _read_source(source: InputBytes, options: Options) -> TimeSeries:
-    series = _read_bytes(source, replace(options, table=None) if source.member else options)
-    return replace(series, name=source.name, notes=(*source.notes, *series.notes))
-
-
-def _read_bytes(source: InputBytes, options: Options) -> TimeSeries:
-    """A file's first bytes tell its format, so its name does not matter."""
     from offbeat.io.formats.capture import is_capture, read_capture
 
     start = source.start(4096)
-    if not start:
-        raise OffbeatError("It is empty. There is nothing to read.")
     if start.startswith(b"\x93NUMPY"):
-        return _read_data(load_npy(source), options)
-    if is_capture(start):
-        return narrowed(read_capture(source), options)
-    if reader := reader_for(start):
-        module, _, function = f"offbeat.io.formats.{reader}".rpartition(".")
-        found = getattr(import_module(module), function)(source, options)
-        if isinstance(found, TimeSeries):
-            return _narrowed_recording(found, options)
-        tables = found if isinstance(found, list) else [found]
-        if function != "read_workbook":  # It counts the rows above its header too.
-            tables = [_trimmed(table, options) for table in tables]
-        options = replace(options, table=None)
+        series = _read_data(load_npy(source), options)
+    elif is_capture(start):
+        series = narrowed(read_capture(source), options)
+    elif isinstance(found := contents_of(source, options), TimeSeries):
+        series = _narrowed_recording(found, options)
     else:
-        tables = _text_tables(source, start, options)
-    from offbeat.io.join import series_of
+        from offbeat.io.join import series_of
 
-    for table in tables:
-        table.name = source.name
-    return series_of(tables, options)
-
-
-def _text_tables(source: InputBytes, start: bytes, options: Options) -> list[Table]:
-    from offbeat.io.formats.documents import is_json, read_json
-    from offbeat.io.text.delimited import read_text
-    from offbeat.io.text.first_pass import open_text
-
-    text = open_text(source, options)
-    opening = start.decode(text.encoding, "ignore")
-    if not options.head:
-        refuse_markup(opening)
-    if is_json(opening):
-        return [_trimmed(read_json(text, options), options)]
-    return read_text(text, options)
+        series = series_of(found, options)
+    return replace(series, name=source.name, notes=(*source.notes, *series.notes))
 
 
 def _read_data(data: Any, options: Options) -> TimeSeries:
@@ -171,7 +126,7 @@ def _read_data(data: Any, options: Options) -> TimeSeries:
     unnamed = all(column.is_numeric and not column.name for column in table.columns)
     if unnamed and len(table) and not options.time:  # It is an array in a frame's clothing.
         return _read_data(np.column_stack([floats(c.cells) for c in table.columns]), options)
-    return series_of([_trimmed(table, options)], options)
+    return series_of([trimmed(table, options)], options)
 
 
 def _checked(series: TimeSeries) -> TimeSeries:
@@ -193,13 +148,8 @@ def _checked(series: TimeSeries) -> TimeSeries:
     return replace(series, values=values, channels=channels, times=times)
 
 
-def _trimmed(table: Table, options: Options) -> Table:
-    if len(table) and (options.head or options.tail):
-        table.keep(np.arange(len(table))[kept_rows(len(table), options)])
-    return table
-
-
-def _finished(series: TimeSeries, options: Options, checked: bool = False) -> TimeSeries:
+def finished(series: TimeSeries, options: Options, checked: bool = False) -> TimeSeries:
+    """The last steps of every reading. A `checked` series has had its warnings."""
     series = _without_unusable(series, options)
     if not checked and not options.column and (doubts := doubts_about(series)):
         series = replace(series, notes=(*series.notes, *doubts))

@@ -23,6 +23,7 @@ _NOTES = re.compile(
     re.IGNORECASE,
 )
 _PACKERS = {b"\x1f\x8b": "gzip", b"BZh91AY": "bz2", b"\xfd7zXZ\x00": "lzma"}
+_ZIP_METHODS = {9: "Deflate64", 20: "zstd", 93: "zstd", 95: "xz", 98: "PPMd", 99: "a password"}
 
 
 @dataclass(frozen=True)
@@ -120,10 +121,20 @@ def _wrapped(source: InputBytes, unpack: Callable[[IO[bytes]], IO[bytes]]) -> In
 
 def _zip_member(source: InputBytes, member: str | int | None) -> InputBytes:
     """The one table in a zip archive. A workbook is a zip archive too, and stays whole."""
-    from zipfile import ZipFile
+    from zipfile import ZIP_BZIP2, ZIP_DEFLATED, ZIP_LZMA, ZIP_STORED, ZipFile
 
-    with source.open() as file, ZipFile(file) as archive:
-        members = [item for item in archive.infolist() if not item.is_dir()]
+    try:
+        with source.open() as file, ZipFile(file) as archive:
+            members = [item for item in archive.infolist() if not item.is_dir()]
+    except NotImplementedError:
+        raise OffbeatError("It is a zip archive of a new kind. Unpack it first.") from None
+    methods = {item.compress_type for item in members}
+    if unknown := methods - {ZIP_STORED, ZIP_DEFLATED, ZIP_BZIP2, ZIP_LZMA}:
+        method = _ZIP_METHODS.get(min(unknown), f"method {min(unknown)}")
+        raise OffbeatError(
+            f"It is a zip archive compressed with {method}, which Offbeat does not open. "
+            "Unpack it first."
+        )
     limits.check_unpacked(sum(item.file_size for item in members))
     names = [item.filename for item in members if not item.filename.startswith("__MACOSX")]
     if "[Content_Types].xml" in names or "mimetype" in names:
@@ -132,7 +143,7 @@ def _zip_member(source: InputBytes, member: str | int | None) -> InputBytes:
         raise OffbeatError(
             "It was saved by Offbeat, and holds no series. Give a model with --model."
         )
-    if not names or any(item.flag_bits & 1 or item.compress_type == 9 for item in members):
+    if not names or any(item.flag_bits & 1 for item in members):
         raise OffbeatError(f"It is an archive of {listed(names) or 'nothing'}. Unpack it first.")
     if member is not None and len(names) > 1:
         from offbeat.io.table import pick

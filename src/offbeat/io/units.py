@@ -22,6 +22,15 @@ _PREFIXES = {
     "Ki": 2.0**10, "Mi": 2.0**20, "Gi": 2.0**30, "Ti": 2.0**40, "Pi": 2.0**50,
     "Mil": 1e6, "Bil": 1e9, "Tri": 1e12,
 }  # fmt: skip
+FACTORS = {
+    "n": 1e-9, "u": 1e-6, "μ": 1e-6, "m": 1e-3, "": 1.0,
+    **dict.fromkeys(("k", "K", "Tsd", "Tsd."), 1e3),
+    **dict.fromkeys(("M", "Mil", "Mio", "Mio.", "mn"), 1e6),
+    **dict.fromkeys(("B", "G", "Bil", "Mrd", "Mrd.", "bn"), 1e9),
+    **dict.fromkeys(("T", "Tri", "tn"), 1e12),
+}  # fmt: skip
+"""What may shorten a number, as in 1.3M."""
+_TEMPERATURE = re.compile(r"temp|kelvin|therm|dew|colou?r|cct|^t(?![a-z])", re.IGNORECASE)
 _SYMBOL = (
     r"(?:[pnuµμmcdhkgt]|[kmgt]i)?"
     r"(?:wh?|wp|vah?|varh?|v|ah?|pa|bar[ag]?|g|m|l|s|hz|j|nm?|b|bits?|bps|ohms?|ω|t|mol|sv|cal)"
@@ -58,6 +67,15 @@ def unit_in(name: str) -> str:
     return found_last[1].strip() if found_last and is_unit(found_last[1]) else ""
 
 
+def is_factor(unit: str, cell: str, name: str) -> bool:
+    """Whether `unit` shortens the number in `cell`, where no other cell has another to compare."""
+    if unit == "K":  # Or kelvin.
+        return " K" not in cell and not _TEMPERATURE.search(name)
+    if unit == "B":  # Or bytes, which come whole.
+        return bool(re.search(r"\d[.,]\d+B", cell))
+    return unit in FACTORS and unit not in ("", "n", "u", "μ", "m", "G", "T", "mn", "tn")
+
+
 def scales(units: Sequence[str]) -> list[float] | None:
     """The relative size of each unit, if they differ only by a prefix or are all durations."""
     if all(unit in DURATIONS for unit in units):
@@ -65,7 +83,7 @@ def scales(units: Sequence[str]) -> list[float] | None:
     for start in range(len(units[0]), -1, -1):
         base = units[0][start:]
         prefixes = [unit.removesuffix(base).strip() for unit in units if unit.endswith(base)]
-        known = _PREFIXES if base else {**_PREFIXES, "B": 1e9}
+        known = _PREFIXES if base else _PREFIXES | FACTORS
         # In mph and kph the first letter is no prefix.
         if len(prefixes) == len(units) and base != "ph" and set(prefixes) <= set(known):
             return [known[prefix] for prefix in prefixes]

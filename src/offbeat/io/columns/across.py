@@ -12,7 +12,8 @@ import pyarrow.compute as pc
 from offbeat.errors import OffbeatError
 from offbeat.io import limits, names
 from offbeat.io.columns.footer import drop_footer
-from offbeat.io.columns.numbers import floats, in_one_unit, to_numbers
+from offbeat.io.columns.numbers import floats, to_numbers
+from offbeat.io.columns.prefixes import in_one_unit
 from offbeat.io.options import Options
 from offbeat.io.table import Column, Table
 from offbeat.io.text.kinds import VALUES, Kind, kind_of

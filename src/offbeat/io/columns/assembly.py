@@ -1,5 +1,7 @@
 """A Table as a TimeSeries."""
 
+from typing import Any
+
 import numpy as np
 import pyarrow as pa
 
@@ -9,15 +11,17 @@ from offbeat.io.columns.codes import blank_codes
 from offbeat.io.columns.footer import SUMMARY, drop_footer
 from offbeat.io.columns.keys import find_panel, find_tags
 from offbeat.io.columns.long_table import widen
-from offbeat.io.columns.numbers import floats, in_one_unit, mask, to_numbers
+from offbeat.io.columns.numbers import floats, mask, to_numbers
+from offbeat.io.columns.prefixes import in_one_unit
 from offbeat.io.columns.quality import blank_bad_readings, find_grades
-from offbeat.io.columns.roles import is_label, label_values, sort_out
+from offbeat.io.columns.roles import holds_remarks, is_label, label_values, sort_out
 from offbeat.io.columns.settings import apply_stated_names, take_side_settings
 from offbeat.io.options import Options
 from offbeat.io.table import Column, Table
 from offbeat.io.text.cells import is_missing, read_number
 from offbeat.io.text.preamble import stated_rate
 from offbeat.io.times.column import Time, find_time, written_kind
+from offbeat.io.times.start import stated_start, times_at_rate
 from offbeat.io.units import unit_in
 from offbeat.phrases import counted, quoted
 from offbeat.series import Floats, TimeSeries
@@ -33,10 +37,7 @@ def to_series(table: Table, options: Options) -> TimeSeries:
     limits.check_size(len(table), len(table.columns) - 2)
     time = find_time(table, options)
     _drop_timeless(table, time)
-    if time.times is not None and options.timezone:
-        from offbeat.io.times.zones import in_zone
-
-        time.times = in_zone(time.times, options.timezone)
+    time.times = _in_asked_zone(time.times, options)
     channels, labels = (_counts if options.counts_rows else _readings)(table, time, options)
     if not channels:
         raise OffbeatError(
@@ -54,6 +55,12 @@ def to_series(table: Table, options: Options) -> TimeSeries:
     if time.times is None and not time.rate and (rate := stated_rate(table.preamble)):
         time.rate = rate
         table.notes.append(f"Its settings state {rate:g} samples a second.")
+    if time.times is None and time.rate and not options.time:
+        start = stated_start(table.preamble, options.time_format, table.notes)
+        time.times = times_at_rate(start, time.rate, len(channels[0].cells), time.elapsed)
+        if time.times is not None:
+            table.notes.append(f"The times count from {start}, as its settings state.")
+            time.times = _in_asked_zone(time.times, options)
     titles = names.distinct([column.name for column in channels])
     units = [column.unit or unit_in(column.name) for column in channels]
     return TimeSeries(
@@ -66,6 +73,14 @@ def to_series(table: Table, options: Options) -> TimeSeries:
         {title: unit for title, unit in zip(titles, units, strict=True) if unit},
         {column.name or table.label(column): label_values(column) for column in labels},
     )
+
+
+def _in_asked_zone(times: Any, options: Options) -> Any:
+    if times is None or not options.timezone:
+        return times
+    from offbeat.io.times.zones import in_zone
+
+    return in_zone(times, options.timezone)
 
 
 def _counts(table: Table, time: Time, options: Options) -> tuple[list[Column], list[Column]]:
@@ -150,7 +165,7 @@ def _drop_timeless(table: Table, time: Time) -> None:
 def _tag_columns(table: Table, columns: list[Column], time: Time, options: Options) -> list[Column]:
     """Read the numbers in `columns`, and find those that name the channels of a long table."""
     written = {column: column.cells for column in columns if column.is_text}
-    wanted = columns
+    wanted = [column for column in columns if not holds_remarks(column)]
     if options.column and not options.tag:  # A fault in a column that is not asked for is none.
         try:
             asked = [table.pick(name, "column") for name in (*options.column, *options.labels)]

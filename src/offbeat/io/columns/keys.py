@@ -70,7 +70,13 @@ def find_tags(
 
 
 def _is_named_as_key(column: Column) -> bool:
-    return any(names.is_named(kind, column.name) for kind in (names.TAG, names.IDENTIFIER))
+    named = any(names.is_named(kind, column.name) for kind in (names.TAG, names.IDENTIFIER))
+    # "Var%" is a change in percent, whatever else "var" may stand for.
+    return named and (column.is_text or "%" not in column.name + column.unit)
+
+
+def _has_fractions(cells: list[str]) -> bool:
+    return any(not cell.removesuffix(".0").lstrip("-").isdigit() for cell in cells)
 
 
 def _unlikeliness(column: Column) -> tuple[bool, bool, bool]:
@@ -113,8 +119,8 @@ def _may_be_tag(column: Column) -> bool:
     if any(names.is_named(kind, column.name) for kind in (names.QUALITY, names.STATUS, names.UNIT)):
         return False
     if not column.is_text and len(sample := column.sample()) > 30 and not _is_named_as_key(column):
-        fractions = any(not cell.removesuffix(".0").lstrip("-").isdigit() for cell in sample)
-        if fractions and len(set(sample)) > len(sample) / 3:  # Unlike depths of 0.5, 1 and 1.5.
+        varied = len(set(sample)) > len(sample) / 3  # Unlike depths of 0.5, 1 and 1.5.
+        if varied and _has_fractions(sample):
             return False
     different = pc.count_distinct(column.cells).as_py()
     return bool(2 <= different <= len(column.cells) / 2)
@@ -139,8 +145,8 @@ def _separates(moments: Ints, group: list[Column]) -> bool:
 
 def _alternates(moments: Ints, column: Column, values: Floats) -> bool:
     """Whether tags with times of their own run side by side, unlike a state or a batch."""
-    named = names.is_named(names.TAG, column.name)
-    if not column.is_text and not named:
+    named = names.is_named(names.TAG, column.name) and _is_named_as_key(column)
+    if not column.is_text and (not named or _has_fractions(column.sample())):
         return False
     tags, codes = tags_of([column])
     by_time = np.argsort(moments, kind="stable")

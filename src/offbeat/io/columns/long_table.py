@@ -1,6 +1,8 @@
 """Long tables, with one row for each time and tag, as channels."""
 
+import math
 import re
+import shlex
 from itertools import compress
 
 import numpy as np
@@ -9,7 +11,8 @@ import pyarrow as pa
 from offbeat.errors import OffbeatError
 from offbeat.io import limits, names
 from offbeat.io.columns.keys import tags_of
-from offbeat.io.columns.numbers import floats, in_one_unit
+from offbeat.io.columns.numbers import floats
+from offbeat.io.columns.prefixes import in_one_unit
 from offbeat.io.table import Column, Table
 from offbeat.phrases import counted, listed
 from offbeat.series import Bools, Ints
@@ -33,15 +36,24 @@ def widen(
     if len(tags) * len(readings) > limits.CHANNELS:
         raise OffbeatError(
             f"{table.label(tag[0])} has {len(tags):,} different tags, past the limit of "
-            f"{limits.CHANNELS:,} channels. Split the file, or name another column with --tag."
+            f"{limits.CHANNELS:,} channels. {_way_out(tag)}"
         )
     used = np.flatnonzero(_of_real_tags(table, tags, codes, readings))
     rows = np.full(len(codes), -1)
     rows[used], firsts = shared_rows(instants[used], codes[used], True)
-    limits.check_size(len(firsts), len(tags) * len(readings))
-    columns = _spread(table, tags, codes, rows, readings)
+    too_large = OffbeatError(
+        f"A channel for each of its {len(tags):,} tags at {len(firsts):,} different times would "
+        f"take too much memory. {_way_out(tag)}"
+    )
+    size = len(firsts), len(tags) * len(readings)
+    if limits.is_too_sparse(*size, len(used) * len(readings)) or math.prod(size) > limits.VALUES:
+        raise too_large
+    try:
+        columns = _spread(table, tags, codes, rows, readings)
+    except MemoryError:
+        raise too_large from None
     table.notes.append(
-        f"It is a long table: {' and '.join(map(table.label, tag))} "
+        f"It is a long table: {_spelled(table, tag)} "
         f"{'names' if len(tag) == 1 else 'name'} {counted(len(columns), 'channel')}, "
         f"and {len(codes):,} rows became {len(firsts):,}."
     )
@@ -51,6 +63,16 @@ def widen(
         np.fmax.at(marks, rows[used], floats(label.cells)[used])
         marked.append(Column(label.name, pa.array(marks)))
     return columns, marked, used[firsts]
+
+
+def _spelled(table: Table, tag: list[Column]) -> str:
+    more = f" and {len(tag) - 4:,} more" if len(tag) > 4 else ""
+    return " and ".join(map(table.label, tag[:4])) + more
+
+
+def _way_out(tag: list[Column]) -> str:
+    keys = shlex.quote(",".join(column.name[:60] for column in tag[:4]) or "COLUMN")
+    return f"Judge each series alone with `offbeat detect --by {keys}`, or see --tag."
 
 
 def _of_real_tags(table: Table, tags: list[str], codes: Ints, readings: list[Column]) -> Bools:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import Counter
 from dataclasses import dataclass, field
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -16,12 +15,10 @@ from offbeat.io.options import Options
 from offbeat.io.table import Column, Table
 from offbeat.io.text.cells import PLAIN, Number, is_missing, read_number, tidy
 from offbeat.io.text.kinds import Kind, kind_of
-from offbeat.io.units import scales
+from offbeat.io.units import FACTORS, is_factor
 from offbeat.phrases import counted, listed, quoted
 from offbeat.series import Bools, Floats
 
-MAGNITUDES = ("k", "K", "M", "G", "B", "m", "u", "μ", "n", "T")
-_FACTORS = (*MAGNITUDES, "Mil", "Bil", "Tri")
 _EITHER = r"^[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
 _MARK_NAMES = {".": "point", ",": "comma"}
 
@@ -152,7 +149,7 @@ def _read_singly(cells: Any, rows: np.ndarray, readings: _Readings) -> None:
         elif number and number.unit:
             readings.units.setdefault(number.unit, int(rows[first]))
             readings.with_unit += count
-    if len(readings.units) > 1 or set(readings.units) & set(_FACTORS):
+    if len(readings.units) > 1 or readings.units.keys() & FACTORS.keys():
         index = {unit: code for code, unit in enumerate(readings.units)}
         readings.unit_codes = (
             rows,
@@ -197,11 +194,14 @@ def _likely_mark(table: Table, column: Column, readings: _Readings) -> str:
     bare = abs(point[~doubt])
     # 987 beside 1.023 is grouped: a writer of decimals would have left 1.02 or 987.000 somewhere.
     grouped = len(np.unique(point[doubt])) >= 5 and np.any((bare >= 100) & (bare < 1000))
-    if written == "." and (table.separator in (",", "") or not (grouped or table.separator == ";")):
+    # A program that writes decimal points between commas has no need of quotes or currency signs.
+    formatted = table.quoted or bool(set(readings.units) & set("$€£¥"))
+    doubted = table.separator == ";" or (grouped and table.separator not in (",", ""))
+    if written == "." and not (formatted or doubted):
         return "."
     if grouped or (written == "," and table.separator == ","):
         mark = other
-    elif table.separator == ";":
+    elif table.separator == ";" or written == ".":
         mark = written
     else:
         raise OffbeatError(
@@ -222,50 +222,15 @@ def _settle(table: Table, column: Column, readings: _Readings, mark: str) -> Non
     if readings.unit_codes is not None:
         codes = np.full(len(values), -1)
         codes[readings.unit_codes[0]] = readings.unit_codes[1]
-        if set(units) <= set(_FACTORS) and readings.with_unit < count:  # Such as 950 and 1.1k.
+        if set(units) <= FACTORS.keys() and readings.with_unit < count:  # Such as 950 and 1.1k.
             codes[(codes < 0) & ~np.isnan(values)] = len(units)
             units.append("")
-        column.units = units, codes
+        if len(units) > 1 or any(is_factor(units[0], c, column.name) for c in column.sample()):
+            column.units = units, codes
     column.unit = units[0] if units else column.unit
     if readings.words and count:
         _note_words(table, column, readings.words, count)
     column.cells = pa.array(values, from_pandas=True)
-
-
-def in_one_unit(table: Table, column: Column, rows: Bools | None = None) -> tuple[Floats, str]:
-    """The numbers in these rows, and their unit. Prefixes are converted to the most usual one."""
-    chosen = slice(None) if rows is None else rows
-    values = floats(column.cells)[chosen]
-    if column.units is None:
-        return values, column.unit
-    units, codes = column.units[0], column.units[1][chosen]
-    used, counts = np.unique(codes[codes >= 0], return_counts=True)
-    if len(used) < 2:
-        return values, units[used[0]] if len(used) else ""
-    usual = used[np.argmax(counts)]
-    if sizes := scales([units[code] for code in used]):
-        factors = np.ones(len(units) + 1)  # The last is for the cells without a unit.
-        factors[used] = np.array(sizes) / sizes[np.argmax(counts)]
-        converted = values * factors[codes]
-        if _meet(converted, codes, [code for code in used if units[code] in ("", *_FACTORS)]):
-            table.notes.append(
-                f"{table.label(column)} mixes {listed(units[code] for code in used)}, and is "
-                f"converted to {quoted(units[usual]) if units[usual] else 'plain numbers'}."
-            )
-            return converted, units[usual]
-    other = int(np.argmax((codes >= 0) & (codes != usual)))
-    row = int(np.arange(len(column.cells))[chosen][other])
-    raise OffbeatError(
-        f"{table.label(column)} mixes units: {table.place(row)} has "
-        f"{quoted(units[codes[other]])}, but other rows have {quoted(units[usual])}. Convert them "
-        "to one unit, or choose other channels with --column."
-    )
-
-
-def _meet(values: Floats, codes: np.ndarray, bare: list[int]) -> bool:
-    """Whether letters alone are factors. In "295 K" beside "296", the K is none."""
-    sizes = sorted(float(np.nanmedian(abs(values[codes == code]))) for code in bare)
-    return all(high <= 300 * low or low == 0 for low, high in pairwise(sizes))
 
 
 def _note_words(table: Table, column: Column, words: Counter[str], numbers: int) -> None:

@@ -16,6 +16,11 @@ _GRADE_WORDS = re.compile(
 )
 _FLAG = re.compile(r".* (flags?|cd|q)|(flags?|q) .*")
 _SURELY_BAD = re.compile(r"(bad|invalid|not? ?good|ungültig|schlecht)", re.IGNORECASE)
+_BAD_STATUS = re.compile(
+    r"(?i:bad|invalid|not? ?good|ungültig|schlecht)(\W*|(?-i:[A-Z_][A-Za-z_]+)|\s*[-:(/,].*"
+    r"| (?i:input|quality|value|data|reading|sensor|device|comm|config|not conn|out of).*)"
+)
+"""A status may be free text, in which "Bad weather" grades nothing."""
 _FAILED = re.compile(
     r"fail|err|fault|missing|no ?data|i/o|comm\w* ?(fail|err|lost)|not ?connect|out ?of ?serv|nok$"
     r"|(sensor|device|config\w*) ?(fail|err)|reject|b$",
@@ -44,7 +49,7 @@ def _is_grade(column: Column, stems: set[str]) -> bool:
     if not sure and not names.is_named(names.STATUS, column.name) and words != "q":
         return False
     if column.is_text:
-        return sure or any(_SURELY_BAD.match(word.strip()) for word in encoded(column.cells)[0])
+        return sure or any(_BAD_STATUS.fullmatch(word.strip()) for word in encoded(column.cells)[0])
     if not column.is_numeric or column.unit or "%" in column.name:
         return False
     values = floats(column.cells)
@@ -53,7 +58,8 @@ def _is_grade(column: Column, stems: set[str]) -> bool:
     if not 0 < len(codes) <= _MOST_CODES or np.any(codes % 1):
         return False
     if not sure:  # A machine's status is a reading, unless it holds OPC's codes.
-        return codes[np.argmax(counts)] == _OPC_GOOD or codes[-1] >= 2**31
+        bad_in_ua = 2**31 <= codes[-1] < 2**32 and codes[-1] % 256 == 0
+        return codes[np.argmax(counts)] == _OPC_GOOD or bad_in_ua
     if words.endswith(("good", "bad", "invalid")) and codes[-1] > 1:  # A count of parts.
         return False
     return bool(counts.max() >= 0.5 * len(values) or np.mean(np.diff(values) != 0) < 0.1)
@@ -62,8 +68,10 @@ def _is_grade(column: Column, stems: set[str]) -> bool:
 def _bad_rows(column: Column) -> Bools:
     if column.is_text:
         words, codes = encoded(column.cells)
-        graded = not names.is_named(names.STATUS, column.name)
-        bad = [_SURELY_BAD.match(w) or (graded and _FAILED.match(w)) for w in map(str.strip, words)]
+        if names.is_named(names.STATUS, column.name):
+            bad = [_BAD_STATUS.fullmatch(word.strip()) for word in words]
+        else:
+            bad = [_SURELY_BAD.match(word) or _FAILED.match(word) for word in map(str.strip, words)]
         return np.array([bool(found) for found in bad])[codes]
     values = floats(column.cells)
     return _bad_codes(values, names.words_of(column.name))

@@ -14,6 +14,7 @@ from offbeat.io.text.cells import read_number
 from offbeat.io.times import epochs
 from offbeat.io.times.column import Time, written_kind
 from offbeat.io.times.lookalikes import SAMPLE_ROWS, Calendar
+from offbeat.io.units import DURATIONS
 from offbeat.phrases import listed
 from offbeat.series import Floats
 
@@ -102,7 +103,18 @@ def is_label(column: Column) -> bool:
     return bool(np.isin(values[~np.isnan(values)], (-1, 0, 1)).all())
 
 
+def holds_remarks(column: Column) -> bool:
+    """Whether it is a column for free notes: one that is mostly blank, and holds no on or off."""
+    sparse = 0.8 * len(column.cells) < column.cells.null_count < len(column.cells)
+    if not sparse or not names.is_named(names.REMARK, column.name):
+        return False
+    numbers = map(read_number, column.sample())
+    return not all(number and number.point in (0, 1) for number in numbers)
+
+
 def _reason_to_leave_out(table: Table, column: Column, columns: int, long: bool) -> str:
+    if columns > 1 and holds_remarks(column):
+        return "remarks"
     if not column.is_numeric:
         return "times" if written_kind(column) else "text"
     if column.cells.null_count == len(column.cells) and not (table.in_memory and columns == 1):
@@ -139,6 +151,8 @@ def _kind_of_detail(table: Table, column: Column, time: Time, calendar: Calendar
     start = floats(column.cells.slice(0, SAMPLE_ROWS))
     if calendar and _repeats_the_time(table, column, start, calendar):
         return "times"
+    if calendar and not table.in_memory and _states_the_step(column, start, calendar):
+        return "the step of the rows"
     if names.is_named(names.BOOKKEEPING, column.name) and _is_bookkeeping(table, column, start):
         return "bookkeeping"
     if np.ptp(start) != 0 or len(table) < 10 or table.in_memory:
@@ -174,6 +188,15 @@ def _repeats_the_time(table: Table, column: Column, start: Floats, calendar: Cal
     return bool(part and not column.name)
 
 
+def _states_the_step(column: Column, start: Floats, calendar: Calendar) -> bool:
+    """Whether it holds such as "60min" beside hourly rows. The step may change a few times."""
+    named, size = names.is_named(names.STEP_LENGTH, column.name), DURATIONS.get(column.unit)
+    if not (named or size) or len(steps := np.unique(start)) > 3:
+        return False
+    seconds = np.outer(steps, [size] if size else [1e-3, 1, 60, 3600])
+    return bool((named or len(steps) == 1) and np.isclose(seconds, calendar.step()).any())
+
+
 def _is_bookkeeping(table: Table, column: Column, start: Floats) -> bool:
     words = names.words_of(column.name)
     if words in ("table", "result"):  # InfluxDB numbers its series so.
@@ -197,9 +220,13 @@ def _is_axis(column: Column, start: Floats) -> bool:
 def _numbers_rows(table: Table, column: Column, values: Floats) -> bool:
     if len(values) < 3:
         return not column.name and any(other.name for other in table.columns)
-    first, headed = column is table.columns[0], any(other.name for other in table.columns)
+    first = column is next(c for c in table.columns if c.cells.null_count < len(c.cells))
+    headed = any(other.name for other in table.columns)
     if not first and not names.is_named(names.ROW_NUMBER, column.name):
-        return False
+        counts = values[0] in (0, 1) and len(values) >= 100 and not table.in_memory
+        return bool(
+            counts and values[-1] - values[0] == len(values) - 1 and np.all(np.diff(values) == 1)
+        )
     by_one = np.mean(np.diff(values) == 1)
     if names.is_named(names.ROW_NUMBER, column.name) and headed:
         saved_index = first and (not column.name or column.name.startswith("Unnamed"))

@@ -1,7 +1,5 @@
 """Frames of pandas, Polars and Arrow, and Parquet and Feather files, as Tables."""
 
-import io
-import json
 from typing import Any
 
 import numpy as np
@@ -9,10 +7,12 @@ import pyarrow as pa
 
 from offbeat.errors import OffbeatError
 from offbeat.io import limits
-from offbeat.io.formats.signatures import damage_reported
-from offbeat.io.options import Options
-from offbeat.io.source import InputBytes
+from offbeat.io.options import EPOCH_UNITS
 from offbeat.io.table import Column, Table, as_text, cells_of
+from offbeat.phrases import quoted
+
+_EARLIEST, _LATEST = -62_135_510_400, 253_402_214_400
+"""Seconds from 1970 to the years 1 and 9999, less a day for any zone."""
 
 
 def table_of_frame(frame: Any) -> Table | None:
@@ -101,10 +101,13 @@ def cells_of_array(cells: Any) -> Any:
 def _usable(cells: Any) -> Any:
     """`cells` as one of the types that a Column holds."""
     kind, types = cells.type, pa.types
+    if types.is_timestamp(kind):
+        check_times(cells)
     if types.is_dictionary(kind):
         decoded = cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells
         return _usable(decoded.dictionary_decode())
     if types.is_date(kind):
+        check_times(cells.cast(pa.timestamp("ms")))
         return cells.cast(pa.timestamp("us"))
     if types.is_decimal(kind) or types.is_null(kind) or types.is_float16(kind):
         return cells.cast(pa.float64())
@@ -124,51 +127,20 @@ def _usable(cells: Any) -> Any:
     return cells if any(test(kind) for test in kept) else cells_of(cells.to_pylist())
 
 
-def read_parquet(source: InputBytes, options: Options) -> Table:
-    import pyarrow.parquet as pq
+def check_times(cells: Any) -> None:
+    import pyarrow.compute as pc
 
-    try:
-        file = pq.ParquetFile(io.BytesIO(source.whole()))
-        about = file.metadata
-        limits.check_size(about.num_rows, max(1, about.num_columns - 2))
-        limits.check_unpacked(
-            sum(about.row_group(n).total_byte_size for n in range(about.num_row_groups))
+    ends = pc.min_max(cells.cast(pa.int64())).as_py().values()
+    seconds = [end * EPOCH_UNITS[cells.type.unit] // 10**9 for end in ends if end is not None]
+    if not all(_EARLIEST <= second <= _LATEST for second in seconds):
+        raise OffbeatError(
+            "It has a time outside the years 1 to 9999, perhaps from a count in another unit. "
+            "Mend or drop those rows, or save the times in their true unit."
         )
-        return _table_of_file(file.read())
-    except (pa.ArrowException, OSError, json.JSONDecodeError) as error:
-        raise OffbeatError("The Parquet file is cut off or damaged. Export it again.") from error
-
-
-def read_feather(source: InputBytes, options: Options) -> Table:
-    """Arrow's own format, as a file or as a stream."""
-    import pyarrow.dataset
-    import pyarrow.feather
-
-    data = pa.py_buffer(source.whole())
-    with damage_reported("Feather"):
-        if source.start(4) == b"FEA1":  # The first version is never compressed.
-            batches = pyarrow.feather.read_table(pa.BufferReader(data)).to_reader()
-        elif source.start(6) == b"ARROW1":
-            file = pyarrow.dataset.IpcFileFormat().make_fragment(data)
-            limits.check_size(file.count_rows(), max(1, len(file.physical_schema) - 2))
-            reader = pa.ipc.open_file(data)
-            each = map(reader.get_batch, range(reader.num_record_batches))
-            batches = pa.RecordBatchReader.from_batches(reader.schema, each)
-        else:
-            batches = pa.ipc.open_stream(data)
-        held, rows, size = [], 0, 0
-        for batch in batches:
-            batch.validate(full=True)  # Arrow trusts the offsets in a file.
-            rows, size = rows + batch.num_rows, size + batch.nbytes
-            limits.check_size(rows, max(1, batch.num_columns - 2))
-            limits.check_unpacked(size)
-            held.append(batch)
-        return _table_of_file(pa.Table.from_batches(held, batches.schema))
-
-
-def _table_of_file(read: Any) -> Table:
-    of_pandas = b"pandas" in (read.schema.metadata or {})  # Its index may hold the time.
-    table = table_of_frame(read.to_pandas() if of_pandas else read.flatten())
-    assert table is not None
-    table.in_memory = False
-    return table
+    try:
+        pa.scalar(0, cells.type).as_py()
+    except (pa.ArrowException, KeyError, ValueError, OSError):
+        raise OffbeatError(
+            f"Its times are in the unknown zone {quoted(cells.type.tz)}. Save them in UTC, or in "
+            "a zone such as Europe/Berlin."
+        ) from None

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
+from offbeat.errors import OffbeatError
 from offbeat.io import limits
 from offbeat.io.table import Column, Table, as_text, cells_of
 from offbeat.io.text.kinds import Kind, kind_of
@@ -31,15 +32,20 @@ def flattened(record: Any, prefix: str = "") -> dict[str, Any]:
 def table_of_records(records: Iterable[tuple[int, Any]], word: str) -> Table:
     columns: dict[str, list[Any]] = {}
     numbers: list[int] = []
+    given = 0
     for number, record in records:
         for name, value in flattened(record).items():
             if name not in columns:
                 limits.check_size(len(numbers), len(columns) - 1)
+                _check_filled(len(numbers), len(columns), given, word)
+            given += 1
             cells = columns.setdefault(name, [])
             if len(cells) < len(numbers):
                 cells += [None] * (len(numbers) - len(cells))
             cells.append(value)
         numbers.append(number)
+        if len(numbers) % 1000 == 0:
+            _check_filled(len(numbers), len(columns), given, word)
     limits.check_size(len(numbers), len(columns) - 2)
     for cells in columns.values():
         cells += [None] * (len(numbers) - len(cells))
@@ -56,7 +62,17 @@ def table_of_records(records: Iterable[tuple[int, Any]], word: str) -> Table:
         for name, cells in zip(names, columns.values(), strict=True)
     ]
     keys = [c for c in made if c.name.startswith(KEY) and len(c.cells.unique()) > 1]
-    made = [column for column in made if column in keys or not column.name.startswith(KEY)]
+    varying = set(keys)
+    made = [c for c in made if not c.name.startswith(KEY) or c in varying]
     for key in keys:
         key.name = key.name.removeprefix(KEY)
     return Table(made, lambda row: f"{word} {numbers[row + skip]:,}", keys=keys)
+
+
+def _check_filled(rows: int, names: int, given: int, word: str) -> None:
+    if limits.is_too_sparse(rows, names, given):
+        raise OffbeatError(
+            f"Its first {rows:,} {word}s use {names:,} different names and hardly share any, so "
+            "its table would be nearly all blank. Use the same names in each, and write what "
+            "varies as a value, such as that of a 'sensor'."
+        )

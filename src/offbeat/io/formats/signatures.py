@@ -7,9 +7,10 @@ from contextlib import contextmanager
 from offbeat.errors import OffbeatError
 
 _HDF5 = rb"\x89HDF\r\n\x1a\n"
+_DBASE = rb"[\x03\x30-\x32\x83\x8b\xf5].[\0-\x0c][\0-\x1f].{8}\0\0.{18}[^\0-\x1f].{10}[A-Z]"
 _READERS = {
-    rb"PAR1[^0-9A-Za-z]": "frames.read_parquet",
-    rb"ARROW1\0|FEA1\0|\xff\xff\xff\xff..\0\0[\x04-\x20]\0\0\0": "frames.read_feather",
+    rb"PAR1[^0-9A-Za-z]": "arrow_files.read_parquet",
+    rb"ARROW1\0|FEA1\0|\xff\xff\xff\xff..\0\0[\x04-\x20]\0\0\0": "arrow_files.read_feather",
     rb"PK\x03\x04|\xd0\xcf\x11\xe0": "workbook.read_workbook",
     rb"SQLite format 3\0": "sqlite.read_database",
     rb"MATLAB 5\.0 MAT-file": "scientific.matlab.read_matlab",
@@ -17,6 +18,7 @@ _READERS = {
     rb"(.{512}|.{1024}|.{2048})?" + _HDF5: "scientific.hdf5.read_hdf5",
     rb"(RIFF|RIFX|RF64)....WAVE": "recordings.wav.read_wav",
     rb"(0 {7}|\xffBIOSEMI)[^\n]{160}([ \d]\d[.:/-][ \d]\d[.:/-]..){2}": "recordings.edf.read_edf",
+    _DBASE: "dbase.read_dbase",
     rb"TDSm.\0\0\0": "recordings.tdms.read_tdms",
 }
 _EXPORT = "Export the readings as CSV."

@@ -1,5 +1,6 @@
 """A table of an SQLite database."""
 
+import math
 import os
 import sqlite3
 from contextlib import closing
@@ -15,7 +16,10 @@ from offbeat.phrases import listed, quoted
 # A view or a virtual table is a program, which need never end.
 _TABLES = r"""SELECT name FROM sqlite_master WHERE type = 'table' AND rootpage > 0
               AND name NOT LIKE 'sqlite\_%' ESCAPE '\'"""
-_BATCH_ROWS = 100_000
+_BATCH_CELLS, _FEW_CELLS = 300_000, 1_000_000
+_COMPUTED = 2
+"""How SQLite marks a generated column that is not stored."""
+_LONGEST_TEXT, _LONGEST_COMPUTED = 256, 4096
 
 
 def read_database(source: InputBytes, options: Options) -> Table:
@@ -54,8 +58,9 @@ def _read(database: sqlite3.Connection, options: Options) -> Table:
     titles = [name for (name,) in database.execute(_TABLES)]
     if not titles:
         raise OffbeatError("The SQLite database has no tables.")
-    spelled = ['"' + title.replace('"', '""') + '"' for title in titles]
-    sizes = [database.execute(f"SELECT count(*) FROM {name}").fetchone()[0] for name in spelled]
+    counts = (database.execute(f"SELECT count(*) FROM {_spelled(title)}") for title in titles)
+    sizes = [count.fetchone()[0] for count in counts]
+    size = math.prod(database.execute(f"PRAGMA page_{n}").fetchone()[0] for n in ("count", "size"))
     notes: list[str] = []
     if options.table is not None:
         chosen = pick(titles, options.table, "table", notes)
@@ -65,14 +70,43 @@ def _read(database: sqlite3.Connection, options: Options) -> Table:
             notes.append(
                 f"The table {quoted(titles[chosen])} was read, not {listed(others)}; see --table."
             )
-    cursor = database.execute(f"SELECT * FROM {spelled[chosen]}")
-    limits.check_size(sizes[chosen], max(1, len(cursor.description) - 2))
-    cells: list[list[object]] = [[] for _ in cursor.description]
-    while rows := cursor.fetchmany(_BATCH_ROWS):
-        for column, part in zip(cells, zip(*rows, strict=True), strict=True):
-            column.extend(part)
-    columns = [
-        Column(about[0], cells_of(own))
-        for about, own in zip(cursor.description, cells, strict=True)
-    ]
-    return Table(columns, lambda row: f"row {row + 1:,}", notes)
+    about = database.execute("SELECT name, hidden FROM pragma_table_xinfo(?)", [titles[chosen]])
+    computed = {name: hidden == _COMPUTED for name, hidden in about}
+    limits.check_size(sizes[chosen], max(1, len(computed) - 2))
+    columns = None
+    if sizes[chosen] * sum(computed.values()) <= max(size, _FEW_CELLS):
+        columns = _columns(database, titles[chosen], list(computed), any(computed.values()))
+    if columns is None:
+        formulas = listed(name for name in computed if computed[name])
+        notes.append(f"Not read: {formulas} (generated columns, which would swell too much).")
+        stored = [name for name in computed if not computed[name]]
+        columns = _columns(database, titles[chosen], stored, False)
+    return Table(columns or [], lambda row: f"row {row + 1:,}", notes)
+
+
+def _columns(
+    database: sqlite3.Connection, table: str, names: list[str], computed: bool
+) -> list[Column] | None:
+    """None if a `computed` cell is too long. A formula or a default takes no room in the file."""
+    cut = "iif(typeof({0}) IN ('text', 'blob'), substr({0}, 1, {1}), {0})"
+    wanted = ", ".join(cut.format(_spelled(name), _LONGEST_TEXT) for name in names)
+    cells: list[list[object]] = [[] for _ in names]
+    longest = database.getlimit(sqlite3.SQLITE_LIMIT_LENGTH)
+    try:
+        if computed:
+            database.setlimit(sqlite3.SQLITE_LIMIT_LENGTH, _LONGEST_COMPUTED)
+        cursor = database.execute(f"SELECT {wanted} FROM {_spelled(table)}")
+        while rows := cursor.fetchmany(_BATCH_CELLS // len(names) + 1):
+            for column, part in zip(cells, zip(*rows, strict=True), strict=True):
+                column.extend(part)
+    except sqlite3.DataError:
+        if computed:
+            return None
+        raise
+    finally:
+        database.setlimit(sqlite3.SQLITE_LIMIT_LENGTH, longest)
+    return list(map(Column, names, map(cells_of, cells)))
+
+
+def _spelled(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'

@@ -8,13 +8,12 @@ import pandas as pd
 
 from offbeat.errors import OffbeatError
 from offbeat.io import limits, names
-from offbeat.io.columns.numbers import MAGNITUDES
 from offbeat.io.live.times import TimeReader, UnreadableStreamError
 from offbeat.io.options import Options
 from offbeat.io.table import pick
 from offbeat.io.text.cells import is_missing, read_number
 from offbeat.io.text.kinds import DAMAGED, Kind, kind_of
-from offbeat.io.units import scales
+from offbeat.io.units import FACTORS, is_factor, scales
 from offbeat.phrases import listed, quoted
 from offbeat.series import Floats
 
@@ -131,12 +130,15 @@ class RowLayout:
                 self.note(f"Taken as missing in {name}: {quoted(cell)}.")
             return math.nan
         factor = 1.0
-        if number.unit and number.unit != (usual := self._units.setdefault(column, number.unit)):
+        if is_factor(number.unit, cell, self.names[column]) and column not in self._units:
+            factor = FACTORS[number.unit]
+            self.note(f"{quoted(number.unit)} in {name} is converted to plain numbers.")
+        elif number.unit and number.unit != (usual := self._units.setdefault(column, number.unit)):
             if not (sizes := scales([usual, number.unit])):
                 raise OffbeatError(f"{quoted(cell)} is not in {quoted(usual)}, as {name} was.")
             factor = sizes[1] / sizes[0]
             self.note(f"{quoted(number.unit)} in {name} is converted to {quoted(usual)}.")
-        if number.unit in MAGNITUDES:
+        elif number.unit and number.unit in FACTORS:
             self.note(f"{quoted(number.unit)} in {name} is taken as a unit, and not as a factor.")
         mark = self._decimal or ("." if number.point == number.comma else self._likely(cell))
         value = number.under(mark)

@@ -9,15 +9,17 @@ import pandas as pd
 
 from offbeat.errors import OffbeatError
 from offbeat.io import names
-from offbeat.io.options import DATE_ORDERS, EPOCH_UNITS, Options
+from offbeat.io.options import DATE_ORDERS, NUMBER_FORMATS, Options
 from offbeat.io.table import pick
 from offbeat.io.text.cells import read_number
 from offbeat.io.times import epochs
 from offbeat.io.times.dates import customary_order
 from offbeat.io.times.stamps import Stamp, read_stamp
+from offbeat.io.times.years import last_such_day, today
 from offbeat.phrases import quoted
 
 _DAY = 86400 * 10**9
+_NO_YEAR = "The times have no year, so the first one is taken to lie in the past year."
 
 
 class UnreadableStreamError(OffbeatError):
@@ -84,7 +86,7 @@ class TimeReader:
                 "--time-format, or use --time none."
             )
         value = np.array([(number.point or number.comma or 0) if number else 0])
-        given = self._format if self._format in (*EPOCH_UNITS, "excel") else None
+        given = self._format if self._format in NUMBER_FORMATS else None
         self._kind = given or epochs.number_format(value, name, "", bool(told or named))
         if self._kind:
             self._notes.append(f"The times are {epochs.DESCRIPTIONS[self._kind]}.")
@@ -123,7 +125,7 @@ class TimeReader:
         whole = text.isdecimal() and len(text) <= 19 and int(text) < 2**63
         value = int(text) if whole else float(text.replace(",", "."))
         time = pd.Timestamp(epochs.from_numbers(np.array([value]), self._kind)[0])
-        return time.tz_localize("UTC") if self._zone and self._kind in EPOCH_UNITS else time
+        return time.tz_localize("UTC") if self._zone and self._kind in epochs.IN_UTC else time
 
     def _written(self, text: str) -> pd.Timestamp | None:
         if "%" in self._format:
@@ -143,6 +145,11 @@ class TimeReader:
 
     def _day_of(self, stamp: Stamp, text: str) -> int | None:
         days = stamp.day.days
+        if stamp.day.yearless:
+            self._notes += [_NO_YEAR] * (self._day is None)
+            latest = today() + 1 if self._day is None else self._day + 183
+            days = {order: last_such_day(day, latest) for order, day in days.items()}
+            stamp = stamp._replace(day=stamp.day._replace(days=days))
         if not stamp.day.dated:
             return (self._day or 0) + (stamp.nanoseconds < self._since_midnight - _DAY // 4)
         if self._order is None:
@@ -154,8 +161,7 @@ class TimeReader:
 
     def _settled_order(self, days: dict[str, int], text: str) -> str:
         """A stream cannot look ahead, but its date follows the row before, or is today."""
-        today = (dt.date.today() - dt.date(1970, 1, 1)).days
-        anchor = today if self._day is None else self._day
+        anchor = today() if self._day is None else self._day
         near = [order for order, day in days.items() if abs(day - anchor) <= 1 or len(days) == 1]
         if len(near) == 1:
             name = next(name for name, order in DATE_ORDERS.items() if order == near[0])

@@ -20,8 +20,13 @@ from offbeat.io.text.record_types import has_record_types, table_of_record_types
 from offbeat.io.text.regular import read_with_arrow, suits_arrow
 from offbeat.io.text.rows import table_of_rows
 from offbeat.io.text.sections import Sections, first_section
-from offbeat.io.text.separator import DECLARED, find_separator, split
+from offbeat.io.text.separator import DECLARED, SPACED_COMMA, find_separator, split
+from offbeat.io.text.snapshots import has_snapshots, table_of_snapshots
 from offbeat.phrases import counted
+
+_QUOTED_NUMBER = re.compile(
+    r'(?:^|,) *"[-+]?[$€£¥]? ?\d+(?:[.,]\d+|(?:[.,]\d{3})+[.,]\d+) ?\D{0,3}"'
+)
 
 
 def read_text(text: Text, options: Options) -> list[Table]:
@@ -38,8 +43,11 @@ def read_text(text: Text, options: Options) -> list[Table]:
     if not "".join(sample).strip():
         raise OffbeatError("It is empty. There is nothing to read.")
     lines = islice(enumerate(text.lines(), 1), skip, stop)
+    unended = None if ended or options.tail else count
     if not options.delimiter and is_line_protocol(sample):
-        return [table_of_points(lines)]
+        return [table_of_points(lines, stop, unended)]
+    if has_snapshots(sample):
+        return [table_of_snapshots(lines, unended)]
     separator = options.delimiter
     if declared := DECLARED.fullmatch(sample[0]):
         skip, sample, separator = skip + 1, sample[1:], separator or declared[1]
@@ -72,12 +80,12 @@ def read_text(text: Text, options: Options) -> list[Table]:
         return (record for record in timed if record[0] > first)
 
     table, sections = None, Sections(header)
+    quoted = separator == "," and any(map(_QUOTED_NUMBER.search, sample[first - skip :]))
     if not options.tail and not blocks and suits_arrow(sample[first - skip :], separator):
-        table = read_with_arrow(text, separator, first, header, rows[header.start :], options)
+        body = rows[header.start :]
+        table = read_with_arrow(text, separator, first, header, body, options, quoted)
     if table is None:
-        table = table_of_rows(
-            sections.first(numbered()), header, None if ended or options.tail else count
-        )
+        table = table_of_rows(sections.first(numbered()), header, unended)
     elif len(table) == count - first:
         table.place = lambda row: f"line {first + row + 1:,}"
     else:
@@ -91,7 +99,7 @@ def read_text(text: Text, options: Options) -> list[Table]:
     table.preamble = header.preamble
     tables = sections.tables(table)
     for each in tables:
-        each.separator = separator
+        each.separator, each.quoted = separator, quoted
     return tables
 
 
@@ -137,7 +145,7 @@ def _records(
 
 def _in_quotes(line: str, separator: str) -> bool:
     """Whether `line` ends inside a quoted cell."""
-    if line.count('"') % 2 == 0 or separator == " ":
+    if line.count('"') % 2 == 0 or separator in (" ", SPACED_COMMA):
         return False
     try:
         next(csv.reader([line.rstrip("\n")], delimiter=separator, strict=True))

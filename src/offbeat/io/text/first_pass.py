@@ -2,8 +2,9 @@
 
 import codecs
 import io
+import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from offbeat.io import limits
 from offbeat.io.options import Options
 from offbeat.io.source import InputBytes
 from offbeat.io.text.encoding import is_mostly_utf8, legacy_encoding, marked_encoding, refuse_binary
+
+_ZEROS_IN_A_CELL = re.compile(rb'[^\0\r\n]\0++(?![\r\n,;\t|"])')
 
 
 @dataclass
@@ -44,18 +47,14 @@ def survey(text: Text, options: Options, is_json: bool = False) -> tuple[int, bo
     """Check limits and encoding in one quick pass. Gives the lines, and whether the last ends."""
     decoder = codecs.getincrementaldecoder(text.encoding)("replace" if text.damaged else "strict")
     lines = length = commas = 0
-    end = b""
+    end, padded = b"", False
     try:
         for chunk in text.source.chunks():
             as_is = text.encoding.startswith("utf-8") and chunk.isascii()
             data = chunk if as_is else decoder.decode(chunk).encode()
             end = end or (b"\n" if b"\n" in data else b"\r" if b"\r" in data[:-1] else b"")
             if b"\0" in data:
-                line = lines + data.count(end or b"\n", 0, data.index(b"\0")) + 1
-                raise OffbeatError(
-                    f"Line {line:,} holds zero bytes, so the file is damaged or was cut off. "
-                    "Export it again, or delete that part."
-                )
+                padded, data = True, data.replace(b"\0", b"")
             text.size += len(chunk)
             text.has_quotes = text.has_quotes or b'"' in data
             first = data.find(end) if end else -1
@@ -86,7 +85,28 @@ def survey(text: Text, options: Options, is_json: bool = False) -> tuple[int, bo
             f"The text is read as {text.encoding}; if names look wrong, use --encoding."
         )
         return _survey_legacy(text, options, is_json)
+    if padded:
+        _drop_padding(text)
     return lines + (length > 0), length == 0
+
+
+def _drop_padding(text: Text) -> None:
+    """Zero bytes around a line or after a cell are padding. Within a cell they are damage."""
+    chunks = codecs.iterdecode(text.source.chunks(), text.encoding, "replace")
+    data = b"".join(re.sub(b"\0+", b"\0", chunk.encode()) for chunk in chunks)
+    if found := _ZEROS_IN_A_CELL.search(data):
+        line = len(data[: found.end()].splitlines())
+        raise OffbeatError(
+            f"Line {line:,} holds zero bytes, so the file is damaged or was cut off. "
+            "Export it again, or delete that part."
+        )
+    line = len(data[: data.index(b"\0") + 1].splitlines())
+    text.notes.append(
+        f"Zero bytes are taken as padding, from line {line:,}. Rows may be lost there."
+    )
+    data = data.replace(b"\0", b"")
+    text.source = replace(text.source, opener=lambda: io.BytesIO(data), path=None)
+    text.encoding = "utf-8"
 
 
 def _survey_legacy(text: Text, options: Options, is_json: bool) -> tuple[int, bool]:

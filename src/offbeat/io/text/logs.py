@@ -1,6 +1,5 @@
 """Logs: lines of free text, each with a time."""
 
-import datetime as dt
 import re
 from collections import Counter
 from collections.abc import Iterable
@@ -11,18 +10,16 @@ from offbeat.io.table import Column, Table
 from offbeat.io.text.cells import PLAIN
 from offbeat.io.text.kinds import COMMENT, Kind, kind_of
 from offbeat.io.text.separator import split
-from offbeat.io.times.stamps import MONTH_OF
 from offbeat.phrases import counted
 
 _CLOCK = r"\d\d?:\d\d:\d\d(?:\.\d+|,\d{3}(?=[ \]]))?(?: [AP]M)?"
 _ZONE = r"(?:Z| ?[-+]\d\d:?\d\d\b| UTC| GMT)?"
-_WITHOUT_YEAR = re.compile(rf"\b[A-Z][a-z]{{2}} +\d\d? {_CLOCK}")
 _SIX_DIGITS = re.compile(r"^(\d\d[01]\d[0-3]\d) ([0-2]\d[0-5]\d[0-5]\d)(?= )")
 _PATTERNS = [
     re.compile(rf"(?<!\d)\d{{1,4}}[-/.]\w{{1,3}}[-/.]\d{{2,4}}[T :_-]{_CLOCK}{_ZONE}"),
     re.compile(rf"\b[A-Z][a-z]{{2}} +\d\d? {_CLOCK}(?: [A-Z]{{3,4}})? (?:19|20)\d\d\b"),
     re.compile(rf"\b(?:[A-Z][a-z]{{2}} \d\d?,|\d\d? [A-Z][a-z]{{2}}) \d{{4}} {_CLOCK}{_ZONE}"),
-    _WITHOUT_YEAR,
+    re.compile(rf"\b[A-Z][a-z]{{2}} +\d\d? {_CLOCK}"),
     _SIX_DIGITS,
     re.compile(r"(?<![^\[])1\d{9}(?:\d{3}|\.\d+)?(?=[ \]])"),
 ]
@@ -51,12 +48,12 @@ def _is_table(stamped: dict[str, re.Match[str]], separator: str) -> bool:
     rests = rests[:: len(rests) // 30 + 1]
     if not any(re.search(r"[^\W\d_]{2}", rest) for rest in rests):
         return True
-    if separator in ",;\t|":  # A time that is a cell of its own.
+    if separator[0] in ",;\t|":  # A time that is a cell of its own.
         edges = [
             (line[: found.start()].rstrip(" \"'"), line[found.end() :].lstrip(" \"'"))
             for line, found in stamped.items()
         ]
-        alone = [separator in before[-1:] + after[:1] for before, after in edges]
+        alone = [separator[0] in before[-1:] + after[:1] for before, after in edges]
         return sum(alone) > len(alone) / 2
     if any(line[: found.start()].endswith("[") for line, found in stamped.items()):
         return False
@@ -82,21 +79,8 @@ def table_of_log(lines: Iterable[tuple[int, str]], pattern: re.Pattern[str]) -> 
     notes = ["It is a log: each line with a time is a row."]
     if skipped:
         notes.append(f"{counted(skipped, 'line has', 'lines have')} no time, and were skipped.")
-    if pattern is _WITHOUT_YEAR:
-        times = _with_years(times, dt.date.today())
-        notes.append("The times have no year, so the last one is taken to lie in the past year.")
     columns = [Column("time", pa.array(times, pa.string()))]
     for key, cells in readings.items():
         if len(cells) >= len(numbers) / 2:
             columns.append(Column(key, pa.array(map(cells.get, range(len(numbers))), pa.string())))
     return Table(columns, lambda row: f"line {numbers[row]:,}", notes)
-
-
-def _with_years(times: list[str], today: dt.date) -> list[str]:
-    year, later, dated = today.year, today.month, []
-    for n, time in enumerate(reversed(times)):
-        month = MONTH_OF.get(time[:3].lower(), later)
-        year -= month > later + (6 if n else 0)
-        later = month
-        dated.append(f"{time} {year}")
-    return dated[::-1]

@@ -13,7 +13,9 @@ from offbeat.io.units import DURATIONS, unit_in
 _STEP = re.compile(
     r"(sampl(e|ing)|scan|time|x|log(ging)?) ?(interval|period|step|incr|increment)|delta ?[xt]|dt"
     r"|(wf )?increment|[xh] ?(resolution|delta)|abtast(intervall|zeit)"
+    r"|epoch (period|length)|(record(ing)?|storage|measurement|reading) interval"
 )
+_STEP_WITH_UNIT = re.compile(r"intervall?|step|epoch|resolution")
 _RATE = re.compile(
     r"(sampl(e|ing)|scan|data|acquisition) ?(rate|freq|frequency)|fs|sr|srate|sfreq|abtastrate"
     r"|samples per second"
@@ -21,7 +23,14 @@ _RATE = re.compile(
 _HERTZ = re.compile(r"([kKMG]?)(?:[Hh][Zz]|Sa?/s|[Ss][Pp][Ss]|samples/s(?:ec)?|/s)|")
 _UNITS = re.compile(r"((y|vertical|channel|eng|engineering) ?)?units?( (label|string))?|einheit")
 _SOURCE = re.compile(r"source|channel( name)?|trace ?name")
-_DATE = re.compile(r"\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}|\b(?:19|20)\d{6}\b")
+DATE = re.compile(
+    r"\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}|\b(?:19|20)\d{6}\b"
+    r"|\b(?:\d\d?\.? [^\W\d]{3,9}\.?|[^\W\d]{3,9}\.? \d\d?,) \d{4}\b"
+)
+_KEY_AND_VALUE = (
+    re.compile(r"([^:=]{1,60})[:=]\s*(\S.{0,60})"),
+    re.compile(r"(\D{1,60}?)[\s:=]+(\d.{0,60})"),
+)
 
 
 def _settings(rows: list[list[str]]) -> Iterator[tuple[str, list[str]]]:
@@ -32,7 +41,7 @@ def _settings(rows: list[list[str]]) -> Iterator[tuple[str, list[str]]]:
             continue
         yield cells[0], cells[1:]
         for text in dict.fromkeys([*cells[:20], " ".join(cells)]):
-            if found := re.fullmatch(r"([^:=]{1,60})[:=]\s*(\S.{0,60})", text):
+            for found in filter(None, (form.fullmatch(text) for form in _KEY_AND_VALUE)):
                 yield found[1], [found[2]]
 
 
@@ -40,15 +49,15 @@ def stated_rate(rows: list[list[str]]) -> float | None:
     """Samples a second, from a stated rate or step. Without a unit, those are Hz and seconds."""
     for key, cells in _settings(rows):
         cells = [cell for cell in cells if cell]
-        number = read_number(cells[0]) if cells and cells[0][-1:] else None
+        if cells and (clock := re.fullmatch(r"(\d\d?):(\d\d):(\d\d(?:\.\d+)?)", cells[0])):
+            cells = [f"{3600 * int(clock[1]) + 60 * int(clock[2]) + float(clock[3]):f} s"]
+        number = read_number(cells[0]) if cells else None
         value = number and (number.point or number.comma)
         if not number or not value or not 0 < value < np.inf or not re.search(r"\d", cells[0]):
             continue
         beside = "".join(cell for cell in cells[1:2] if not read_number(cell))
         unit = number.unit or unit_in(key.strip()) or beside
-        is_step = names.is_named(_STEP, key) or (
-            unit and names.is_named(re.compile("interval"), key)
-        )
+        is_step = names.is_named(_STEP, key) or (unit and names.is_named(_STEP_WITH_UNIT, key))
         if (is_step or (unit and names.is_named(_RATE, key))) and (
             unit or "s"
         ).lower() in DURATIONS:
@@ -74,9 +83,7 @@ def stated_day(rows: list[list[str]], start: bool = False) -> np.datetime64 | No
     lines = [" ".join(row) for row in rows]
     lines = [line for line in lines if not re.search("export|print|generat|creat", line.lower())]
     starts = [line for line in lines if re.search(r"start|begin|from\b", line.lower())]
-    texts = [
-        text for line in (starts if start else starts or lines) for text in _DATE.findall(line)
-    ]
+    texts = [text for line in (starts if start else starts or lines) for text in DATE.findall(line)]
     stamps = [stamp for text in texts if (stamp := read_stamp(text))][: 1 if starts else None]
     days = {
         day

@@ -23,16 +23,23 @@ def suits_arrow(lines: list[str], separator: str) -> bool:
     text = "\n".join(lines)
     if separator == " " and re.search(r"  |\t|^ | $|:", text, re.MULTILINE):
         return False
-    return separator.isascii() and f'{separator} "' not in text
+    return separator.isascii() and len(separator) == 1 and f'{separator} "' not in text
 
 
 def read_with_arrow(
-    text: Text, separator: str, first: int, header: Header, rows: list[list[str]], options: Options
+    text: Text,
+    separator: str,
+    first: int,
+    header: Header,
+    rows: list[list[str]],
+    options: Options,
+    quoted: bool,
 ) -> Table | None:
     """The fast way, for rows of equal length with no comments between them. Else None."""
     keys = [str(n) for n in range(header.width)]
     samples = [[row[n] for row in rows if len(row) > n] for n in range(len(keys))]
-    hoped = [_likely_type(cells, separator, options) for cells in samples]
+    pointed = separator == "," and not quoted  # No number can hold a comma.
+    hoped = [_likely_type(cells, pointed, options) for cells in samples]
     offsets = {
         _offset(cells[0]) for cells, kind in zip(samples, hoped, strict=True) if _is_zoned(kind)
     }
@@ -71,17 +78,17 @@ def read_with_arrow(
         units = [*header.units, *[""] * len(keys)]
         spare = [pa.nulls(read.num_rows, pa.string())] * (len(header.names) - len(keys))
         table = Table(list(map(Column, header.names, read.columns + spare, units)))
-        pointed = pa.float64() in types and separator not in (",", ONE_COLUMN)
-        table.decimal = "." if pointed else None
+        proven = pa.float64() in types and not pointed and separator != ONE_COLUMN
+        table.decimal = "." if proven else None
         return table
     return None
 
 
-def _likely_type(cells: list[str], separator: str, options: Options) -> Any:
+def _likely_type(cells: list[str], pointed: bool, options: Options) -> Any:
     if cells and not options.time_format and all(map(_ISO.fullmatch, cells)):
         offset = _offset(cells[0])
         return pa.timestamp("us", "UTC" if offset in ("Z", "+00:00") else offset or None)
-    return pa.float64() if options.decimal != "," and _is_plain(cells, separator) else pa.string()
+    return pa.float64() if options.decimal != "," and _is_plain(cells, pointed) else pa.string()
 
 
 def _offset(cell: str) -> str:
@@ -104,7 +111,7 @@ def _occurrences(text: Text, offset: str) -> int:
     return count
 
 
-def _is_plain(cells: list[str], separator: str) -> bool:
+def _is_plain(cells: list[str], pointed: bool) -> bool:
     """Whether Arrow may read this column as floats, with no doubt about its decimal mark."""
     cells = [cell for cell in cells if cell not in ("", "NaN", "nan")]
     if not cells or not all(re.fullmatch(PLAIN, cell) for cell in cells):
@@ -114,7 +121,7 @@ def _is_plain(cells: list[str], separator: str) -> bool:
     if any(len(cell) > 1 and cell[0] == "0" and cell.isdigit() for cell in cells):  # 090514, 007.
         return False
     numbers = (read_number(cell) for cell in cells)
-    return separator == "," or any(number and number.comma is None for number in numbers)
+    return pointed or any(number and number.comma is None for number in numbers)
 
 
 def _has_other_rows(read: Any, header: Header) -> bool:

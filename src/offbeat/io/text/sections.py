@@ -1,6 +1,7 @@
 """Texts that hold several tables, each under a header of its own."""
 
 import re
+from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 
 from offbeat.io.table import Table
@@ -24,7 +25,7 @@ class Sections:
         current, previous = self._own, 0
         held: list[_Record] = []
         names: tuple[str, ...] = ()
-        for record in records:
+        for record in _without_repeated_settings(records, self._header):
             number, row = record
             apart, previous = number > previous + 1 > 1, number
             if row and row[0][:1].isdigit() and not held and not (apart and self._header.stamped):
@@ -75,6 +76,32 @@ class Sections:
         for number, table in enumerate(tables if self._others else []):
             table.title = str(number)
         return tables
+
+
+def _without_repeated_settings(records: Iterable[_Record], header: Header) -> Iterator[_Record]:
+    """Leave out the settings above each repeat of the header, and add them to its preamble."""
+    if not header.preamble or not header.above:
+        yield from records
+        return
+    names, room = header.above[0][: filled(header.above[0])], len(header.preamble)
+    keys = set(map(_key, header.preamble))
+    held: deque[_Record] = deque()
+    for record in records:
+        row = record[1]
+        if row[0].strip() == names[0] and [cell.strip() for cell in row[: filled(row)]] == names:
+            yield from (each for each in held if _key(each[1]) not in keys)
+            settings = [each for _, each in held if _key(each) in keys]
+            header.preamble += settings if len(header.preamble) < 2 * room else []
+            held.clear()
+        held.append(record)
+        if len(held) > room:
+            yield held.popleft()
+    yield from held
+
+
+def _key(row: list[str]) -> tuple[str, int]:
+    """What stays the same in a line of settings when their values change."""
+    return re.sub(r"\d+", "0", re.split("[:=]", row[0])[0].strip()), filled(row)
 
 
 def _has_values(row: list[str]) -> bool:

@@ -3,21 +3,26 @@
 import csv
 import re
 from collections import Counter
+from itertools import takewhile
 
 from offbeat.io.text.cells import read_number
-from offbeat.io.text.kinds import COMMENT, VALUES, Kind, kind_of
+from offbeat.io.text.kinds import COMMENT, VALUES, Kind, has_value, kind_of
 
 ONE_COLUMN = "\x1f"
 """Stands for the separator of a table that has none."""
+SPACED_COMMA = ", "
+"""Stands for any comma but those between two digits, which are decimal marks."""
 DECLARED = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
 _SPACED = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
-_SUFFIX = re.compile(r"[AaPp][Mm]|[-+]\d\d:?\d\d|UTC|GMT|Z")
+_SUFFIX = re.compile(r"[AaPp][Mm]|[-+]\d\d:?\d\d|UTC|GMT|Z|[A-Z]{3,4}[-+]\d\d:?\d\d")
 
 
 def split(line: str, separator: str) -> list[str]:
     """The cells of one line. A space stands for any run of spaces and tabs."""
     if separator == " ":
         return _split_spaced(line)
+    if separator == SPACED_COMMA:
+        return re.split(r"(?<!\d), *|,(?!\d) *", line)
     if '"' not in line:
         return line.split(separator)
     try:
@@ -61,6 +66,8 @@ def find_separator(lines: list[str], decimal: str | None = None) -> str:
             return " " if mark == "\t" and shares[" "] == 1 > shares[mark] + 0.2 else mark
     if _one_column(lines, body, shares):
         return ONE_COLUMN
+    if decimal != "." and _has_spaced_commas(lines, body):
+        return SPACED_COMMA
     if shares[","] and (shares[" "] < 1 or shares[","] == 1):
         return ","
     return " " if shares[" "] else ONE_COLUMN
@@ -82,6 +89,19 @@ def _value_share(lines: list[str], mark: str) -> float:
     return 1 - kinds.count(Kind.WORD) / len(kinds)
 
 
+def _has_spaced_commas(lines: list[str], body: list[str]) -> bool:
+    """Whether rows are such as "10:00, 142,5, 15,7", under names that fit them."""
+    if not all(", " in line and '"' not in line for line in body):
+        return False
+    rows = [split(line, SPACED_COMMA) for line in body]
+    marked = [cell for row in rows for cell in row if "," in cell]
+    if not marked or not all(map(read_number, marked)):
+        return False
+    headings = [split(line, ",") for line in lines[: lines.index(body[0])]]
+    widths = {len(row) for row in headings if len(row) > 1 and not has_value(row)}
+    return len(rows[-1]) in widths or not widths
+
+
 def _one_column(lines: list[str], body: list[str], shares: dict[str, float]) -> bool:
     """Whether lines such as "12,5" or "12.5 kW" are each one number."""
     numbers = [read_number(line) for line in body]
@@ -91,7 +111,8 @@ def _one_column(lines: list[str], body: list[str], shares: dict[str, float]) -> 
         titled = kind_of(lines[0]) is Kind.WORD and len(lines[0].split()) == 1
         return titled or shares[" "] < 1
     if kind_of(lines[0]) is Kind.WORD:
-        return len(split(lines[0], ",")) == 1
+        above = list(takewhile(lambda line: not read_number(line), lines)) or lines[:1]
+        return len(split(above[-1], ",")) == 1
     # With no header, only a zero after the comma, or a line without one, tells 12,05 from 12 and 5.
     whole = [line for line in lines if re.fullmatch(r"\s*-?\d+\s*", line)]
     return len(whole) > 1 or any(re.search(r",0\d", line) for line in lines)

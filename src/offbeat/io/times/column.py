@@ -21,7 +21,7 @@ from offbeat.io.text.kinds import Kind, kind_of
 from offbeat.io.text.preamble import stated_day
 from offbeat.io.times import epochs, parts
 from offbeat.io.times.numeric import Time, calendar_numbers, counted_time, hints_at_time
-from offbeat.io.times.stamps import read_stamp
+from offbeat.io.times.stamps import YEARLESS, read_stamp
 from offbeat.phrases import quoted
 
 if TYPE_CHECKING:
@@ -69,7 +69,7 @@ def _search(
                 return calendar_numbers(table, options, others)
         return time
     named = [column for column in named if column not in written or column in usable]
-    if found := _short_dates(table, options):
+    if found := _short_dates(table, options) or _yearless_dates(table, [], options):
         return found
     for column in named:
         if column.is_text:
@@ -101,6 +101,18 @@ def _short_dates(table: Table, options: Options) -> Time | None:
                 usual = replace(options, time_format="year-first")
                 times = _read_columns(table, [spelled, *clocks], usual)
                 table.notes.append("Dates are read year-first; --time-format overrides that.")
+            return Time(*parts.with_time_of_day(table, [column, *clocks], times))
+    return None
+
+
+def _yearless_dates(table: Table, clocks: list[Column], options: Options) -> Time | None:
+    """The time in a column of days such as 01/31. Alone, only its name shows them to be dates."""
+    for column in table.columns:
+        beside = bool(clocks) and table.columns.index(clocks[0]) == table.columns.index(column) + 1
+        cells = column.sample() if column.is_text and (beside or hints_at_time(column)) else []
+        if cells and all(YEARLESS.fullmatch(cell) and read_stamp(f"{cell} 0:00") for cell in cells):
+            midnight = Column("", pa.repeat("0:00", len(table)))
+            times = _read_columns(table, [column, *(clocks or [midnight])], options)
             return Time(*parts.with_time_of_day(table, [column, *clocks], times))
     return None
 
@@ -153,6 +165,8 @@ def written_kind(column: Column) -> str:
     stamps = [read_stamp(cell) for cell in cells if kind_of(cell) is Kind.TIME]
     if len(stamps) <= 0.4 * len(cells):
         return ""
+    if all(re.fullmatch(r"\d+:\d", cell) for cell in cells) and not hints_at_time(column):
+        return ""  # Ratios, such as 16:9.
     if sum(bool(stamp and stamp.day.dated) for stamp in stamps) < len(stamps) / 2:
         return "clock"
     return "full" if any(stamp and stamp.nanoseconds for stamp in stamps) else "date"
@@ -232,7 +246,7 @@ def _as_text(column: Column) -> Any:
 
 def _written(table: Table, columns: list[Column], options: Options) -> Time:
     if written_kind(columns[0]) == "clock" and not any(map(written_kind, columns[1:])):
-        if found := _short_dates(table, options):
+        if found := _short_dates(table, options) or _yearless_dates(table, columns, options):
             return found
         if dated := _date_for_clock(table):
             days = Column("", pa.array(dated[1]).cast(pa.date32(), safe=False))

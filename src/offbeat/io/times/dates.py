@@ -16,9 +16,11 @@ from offbeat.io.names import HINTS_AT_TIME, is_named
 from offbeat.io.options import DATE_ORDERS, Options
 from offbeat.io.table import Column, Table
 from offbeat.io.text.cells import read_number
+from offbeat.io.text.preamble import stated_day
 from offbeat.io.times.epochs import SERIAL_1970
 from offbeat.io.times.stamps import (
     CLOCK,
+    NO_YEAR,
     ORDERS,
     Day,
     interval_mark,
@@ -26,6 +28,7 @@ from offbeat.io.times.stamps import (
     read_day,
     read_stamp,
 )
+from offbeat.io.times.years import last_such_day, today, with_years
 from offbeat.io.times.zones import with_offsets
 from offbeat.phrases import quoted
 from offbeat.series import Bools, Ints
@@ -62,8 +65,14 @@ def read_dates(table: Table, column: Column, options: Options) -> pd.DatetimeInd
     parts = _split(pc.utf8_trim_whitespace(column.cells))
     if any(day and day.dated for day in parts.days):
         parts.days = [day if day and day.dated else None for day in parts.days]
-        order = DATE_ORDERS.get(options.time_format or "") or _order(table, column, parts)
-        days = parts.day_numbers(order)
+        yearless = parts.each([bool(day and day.yearless) for day in parts.days], bool)
+        lacking = bool(yearless.mean() > 0.5)  # A few such cells among full dates are damaged.
+        parts.days = [day if day and day.yearless == lacking else None for day in parts.days]
+        order = DATE_ORDERS.get(options.time_format or "")
+        if lacking:
+            days = _days_with_years(table, column, parts, order)
+        else:
+            days = parts.day_numbers(order or _order(table, column, parts))
     else:
         days = _counted_days(parts)
         table.notes.append("The times have no date, so they are shown from 1970-01-01.")
@@ -80,6 +89,24 @@ def read_dates(table: Table, column: Column, options: Options) -> pd.DatetimeInd
         )
     minutes = parts.each([(day.offset or 0) if day else 0 for day in parts.days])
     return with_offsets(local, minutes, table.notes)
+
+
+def _days_with_years(table: Table, column: Column, parts: _Parts, order: str | None) -> Ints:
+    """A date above the table gives the year, and may tell the day from the month."""
+    stated = stated_day(table.preamble)
+    anchor = None if stated is None else int(stated.astype(np.int64))
+    first = next(day.days for day in parts.days if day)
+    agreed = [o for o, day in first.items() if anchor and last_such_day(day, anchor) == anchor]
+    order = order or (agreed[0] if len(agreed) == 1 else _order(table, column, parts))
+    days = parts.day_numbers("mdy" if order == "ymd" else order)
+    if (known := days != _NAT).any():
+        days[known] = with_years(days[known], anchor, today() + 1)
+        year = np.datetime64(int(days[known][0]), "D").astype("M8[Y]")
+        reason = "as stated above" if anchor else "the last year that fits"
+        table.notes.append(
+            f"The times have no year, so they are taken to start in {year}, {reason}."
+        )
+    return days
 
 
 def _interval_starts(column: Column, notes: list[str]) -> Column:
@@ -142,7 +169,7 @@ def _split(cells: Any) -> _Parts:
     before, clock, fraction, after = pieces
     unsplit = np.flatnonzero(mask(pc.is_null(clock)))
     around, codes = encoded(pc.binary_join_element_wise(before, after, pa.scalar("\0", after.type)))
-    days = [read_day(*text.split("\0", 1)) if text else None for text in around]
+    days = [read_day(*text.split("\0", 1), clocked=True) if text else None for text in around]
     clocks, clock_codes = encoded(clock)
     dated = any(day and day.dated for day in days)
     has_fraction = fraction is not None and bool(pc.any(pc.not_equal(fraction, "")).as_py())
@@ -291,7 +318,8 @@ def customary_order(
     elif "dmy" in dates and separator == ";":
         order, reason = "dmy", "as is usual with semicolons"
     else:
-        meanings = " or ".join(dict.fromkeys(f"{day.day} {day:%B %Y}" for day in dates.values()))
+        spelled = (f"{day.day} {day:%B} {day.year}" for day in dates.values())
+        meanings = " or ".join(dict.fromkeys(s.removesuffix(f" {NO_YEAR}") for s in spelled))
         flags = " or ".join(f"--time-format {_ORDER_NAMES[order]}" for order in dates)
         raise OffbeatError(f"The date {where} is ambiguous: it may be {meanings}. Use {flags}.")
     notes.append(f"Dates are read {_ORDER_NAMES[order]}, {reason}; --time-format overrides that.")

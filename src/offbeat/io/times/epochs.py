@@ -10,7 +10,8 @@ from offbeat.series import Floats
 from offbeat.timegrid.clock import MINUTE, SECOND
 
 SERIAL_1970 = 25569
-_MATLAB_1970 = 719529
+_DAYS_TO_1970 = {"excel": SERIAL_1970, "matlab": 719529, "julian": 2440587.5, "mjd": 40587}
+IN_UTC = (*EPOCH_UNITS, "julian", "mjd")
 DESCRIPTIONS = {
     "s": "seconds since 1970",
     "ms": "milliseconds since 1970",
@@ -18,6 +19,8 @@ DESCRIPTIONS = {
     "ns": "nanoseconds since 1970",
     "excel": "spreadsheet serial dates",
     "matlab": "MATLAB serial dates",
+    "julian": "Julian days",
+    "mjd": "modified Julian days",
     "digits": "dates without separators",
 }
 
@@ -39,6 +42,10 @@ def number_format(values: Floats, name: str, unit: str, named: bool) -> str | No
             return epoch
     if elapsed_unit(name, unit) not in (None, 86400.0):
         return None
+    if low >= 2_415_020 and high <= 2_470_172 and (named or np.any(values % 1)):
+        return "julian"  # From 1900 to 2051.
+    if re.search(r"mjd|modified.julian", name.lower()) and low >= 15_020 and high <= 70_172:
+        return "mjd"
     if named and low >= 712_224 and high <= 749_114:
         return "matlab"  # From 1950 to 2051.
     if (18264 if "date" in name.lower() else 32874) <= low and high <= 55153:  # 1950, 1990, 2051.
@@ -111,8 +118,8 @@ def from_numbers(values: np.ndarray, kind: str) -> np.ndarray:
         return _from_digits(values.astype(float), len(f"{np.nanmedian(values):.0f}"))
     if kind == "ns" and values.dtype.kind == "i":
         return values.astype(np.int64).view("datetime64[ns]")
-    if kind in ("excel", "matlab"):
-        seconds = (values - (SERIAL_1970 if kind == "excel" else _MATLAB_1970)) * 86400.0
+    if kind in _DAYS_TO_1970:
+        seconds = (values - _DAYS_TO_1970[kind]) * 86400.0
         # A serial date with few decimals lies beside the whole second that it stands for.
         for size, slack in ((60, 0.45), (1, 0.05), (0.001, 1)):
             if np.nanmax(abs(seconds - np.rint(seconds / size) * size), initial=0) <= slack:

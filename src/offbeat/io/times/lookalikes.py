@@ -11,6 +11,7 @@ import numpy as np
 from offbeat.io import names
 from offbeat.io.times import parts
 from offbeat.series import Floats
+from offbeat.timegrid.clock import SECOND, microseconds
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -57,6 +58,11 @@ class Calendar:
             ("time of day", t.hour * 100 + t.minute, 2400),
         ]
         return [(name, np.asarray(values, float), cycle) for name, values, cycle in found]
+
+    def step(self) -> float:
+        """The usual seconds from one time to the next."""
+        waits = np.diff(np.unique(microseconds(self._times)))
+        return float(np.median(waits)) / SECOND if len(waits) else np.nan
 
     def named_part(self, name: str, values: Floats) -> bool:
         """Whether a column is the part of the time that its name says, perhaps in another zone."""

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from offbeat.io import names
 from offbeat.io.columns.numbers import floats, to_numbers
-from offbeat.io.options import EPOCH_UNITS, Options
+from offbeat.io.options import NUMBER_FORMATS, Options
 from offbeat.io.table import Column, Table
 from offbeat.io.text.preamble import stated_day
 from offbeat.io.times import epochs, parts
@@ -27,6 +27,8 @@ class Time:
     times: pd.DatetimeIndex | None = None
     """NaT for a row without one. None also where the column counts evenly from the start."""
     rate: float | None = None
+    elapsed: float = 0.0
+    """With a rate: the seconds from the start to the first row."""
 
 
 def hints_at_time(column: Column) -> bool:
@@ -68,7 +70,7 @@ def counted_time(
     known = values[np.isfinite(values)]
     if not len(known):
         return None
-    given = options.time_format if options.time_format in (*EPOCH_UNITS, "excel") else None
+    given = options.time_format if options.time_format in NUMBER_FORMATS else None
     kind = given or epochs.number_format(known, column.name, column.unit, named)
     if dated and not kind:
         return None
@@ -80,7 +82,7 @@ def counted_time(
         numbers = column.cells.to_numpy(zero_copy_only=False) if exact else values
         times = parts.as_index(epochs.from_numbers(numbers, kind))
         table.notes.append(f"The times in {table.label(column)} are {epochs.DESCRIPTIONS[kind]}.")
-        in_utc = kind in EPOCH_UNITS and options.timezone
+        in_utc = kind in epochs.IN_UTC and options.timezone
         times = times.tz_localize("UTC") if in_utc else times
         return Time(*parts.with_time_of_day(table, [column], times))
     return _elapsed(table, column, values)
@@ -100,9 +102,9 @@ def _holds_recent_times(table: Table, column: Column) -> bool:
     if epochs.are_digit_dates(values, hinted):
         return hinted or _keeps_pace(values)
     waits = np.diff(np.unique(values))
-    if kind not in EPOCH_UNITS or not len(waits):
+    if kind not in epochs.IN_UTC or not len(waits):
         return False
-    steady = np.mean(waits == np.median(waits)) >= 0.8
+    steady = np.mean(np.isclose(waits, np.median(waits), rtol=1e-3 * (kind == "julian"))) >= 0.8
     return bool((steady and hinted) or ((steady or hinted) and _keeps_pace(values)))
 
 
@@ -130,7 +132,8 @@ def _elapsed(table: Table, column: Column, values: Floats) -> Time:
             table.notes.append(f"{table.label(column)} is taken to be in seconds.")
             unit = 1.0
         table.notes.append(f"{table.label(column)} counts the time evenly, and is no channel.")
-        return Time([column], None, float(f"{1 / (step * unit):.6g}") if unit else None)
+        rate = float(f"{1 / (step * unit):.6g}") if unit else None
+        return Time([column], None, rate, float(values[0]) * (unit or 0))
     table.notes.append(
         f"{table.label(column)} counts the time{'' if unit else ', taken as seconds,'} from the "
         "start, which is shown as 1970-01-01."

@@ -9,7 +9,7 @@ from offbeat.io.text.cells import tidy
 
 CLOCK = (
     r"^(?P<before>|.*?[^0-9:+-]|.*?[0-9]{3}:|.*?[0-9]{2}-)"
-    r"(?P<clock>[0-9]{1,2}:[0-9]{2}(?::[0-9]{2})?)(?:[.,:](?P<fraction>[0-9]{1,9})[0-9]*)?"
+    r"(?P<clock>[0-9]{1,2}:[0-9]{1,2}(?::[0-9]{1,2})?)(?:[.,:](?P<fraction>[0-9]{1,9})[0-9]*)?"
     r"(?P<after>.*)$"
 )
 """Splits a timestamp around its time of day. Python and Arrow both understand it."""
@@ -22,7 +22,15 @@ _UNTIL = re.compile(r" +(?:[-/~]|to|bis) +| *[\u2013\u2014] *|--|/(?=\d{4}-\d\d-
 _DOTTED = re.compile(r"(\S+ )(\d{1,2})\.(\d\d)(?:\.(\d\d))?")
 _HOUR_ONLY = re.compile(r"(.*\d[T ])(\d{1,2})( ?[AaPp][Mm]|Z|)")
 _HALF = re.compile(r"(?<![a-z])([ap])\.? ?m\b\.?|(上午|午前|오전)|(下午|午後|오후)")
-_OFFSET = re.compile(r"(?:utc|gmt)? ?([-+])(\d{1,2}):?(\d\d)?(?!\d)(?: ?[(\[].*| [a-z]{3,5})?")
+_OFFSET = re.compile(
+    r"(?:[a-z]{1,4}[tc])? ?([-+])(\d{1,2}):?(\d\d)?(?!\d)(?: ?[(\[].*| [a-z]{3,5})?"
+)
+YEARLESS = re.compile(
+    r"\d\d?[-/]\d\d?|\d\d?\.\d\d?\."
+    r"|([^\W\d]+,? )?([^\W\d]{3,9}\.?[-/ ]+\d\d?|\d\d?[-/. ]+[^\W\d]{3,9}\.?)"
+)
+NO_YEAR = 4
+"""The year of a date that states none. It is a leap year."""
 ZONES = {
     **dict.fromkeys(("z", "utc", "gmt", "wet"), 0),
     "bst": 1,
@@ -95,6 +103,7 @@ class Day(NamedTuple):
     """"a" or "p" on a 12-hour clock."""
     offset: int | None = None
     """Minutes ahead of UTC."""
+    yearless: bool = False
 
 
 class Stamp(NamedTuple):
@@ -115,7 +124,7 @@ def read_stamp(text: str) -> Stamp | None:
     if not found:
         day = read_day(text, "")
         return Stamp(day, 0) if day and day.dated and not day.half else None
-    day = read_day(found["before"], found["after"])
+    day = read_day(found["before"], found["after"], clocked=True)
     seconds = read_clock(found["clock"], bool(day and day.dated), bool(found["fraction"]))
     if day is None or seconds is None or (day.half == "a" and seconds >= 13 * 3600):
         return None
@@ -161,8 +170,8 @@ def read_clock(text: str, dated: bool, has_fraction: bool) -> int | None:
 
 
 @lru_cache(maxsize=4096)
-def read_day(before: str, after: str) -> Day | None:
-    """What stands before and after the time of day."""
+def read_day(before: str, after: str, clocked: bool = False) -> Day | None:
+    """What stands before and after the time of day. Only beside one may a date lack its year."""
     before, after = tidy(before).lower().lstrip("['"), tidy(after).lower().removesuffix("]")
     after = after[1:-1] if after.startswith("(") and after[1:-1] in ZONES else after
     half = ""
@@ -179,8 +188,9 @@ def read_day(before: str, after: str) -> Day | None:
     text = f"{before} {after}".strip()
     if not text:
         return Day(dict.fromkeys(ORDERS, 0), False, half, offset)
-    days = _days(text)
-    return Day(days, True, half, offset) if days else None
+    yearless = clocked and not after and bool(YEARLESS.fullmatch(text.rstrip(", ")))
+    days = _days(f"{text.rstrip(', ')} {NO_YEAR:04}" if yearless else text)
+    return Day(days, True, half, offset, yearless) if days else None
 
 
 def _days(text: str) -> dict[str, int]:

@@ -13,6 +13,7 @@ from offbeat.io.formats.signatures import damage_reported
 from offbeat.io.options import Options
 from offbeat.io.source import InputBytes
 from offbeat.io.times.stamps import read_stamp
+from offbeat.io.times.start import times_at_rate
 from offbeat.series import TimeSeries
 
 
@@ -46,8 +47,6 @@ def read_edf(source: InputBytes, options: Options) -> TimeSeries:
 
 
 def _times(recording: Any, old_date: str, series: TimeSeries) -> Any:
-    import pandas as pd
-
     try:
         start = np.datetime64(recording.startdatetime, "us")
     except ValueError:  # EDF+ withholds the date, but the field of plain EDF may still hold it.
@@ -56,5 +55,4 @@ def _times(recording: Any, old_date: str, series: TimeSeries) -> Any:
             return None
         day = np.datetime64(stamp.day.days["dmy"], "D")
         start = np.datetime64(f"{day}T{recording.starttime}", "us")
-    waits = np.rint(np.arange(len(series)) * (1e6 / (series.rate or 1))).astype("m8[us]")
-    return pd.DatetimeIndex(start + waits)
+    return times_at_rate(start, series.rate or 1, len(series))

@@ -22,6 +22,8 @@ class RecordedSignal:
     count: int
     load: Callable[[], np.ndarray]
     """It is called only once the size is known to be within the limits."""
+    delay: float = 0.0
+    """Seconds from the start of the recording to its first sample."""
 
 
 def series_of_signals(signals: list[RecordedSignal], options: Options) -> TimeSeries:
@@ -34,17 +36,17 @@ def series_of_signals(signals: list[RecordedSignal], options: Options) -> TimeSe
     if not any(signals[n].count for n in kept):
         raise OffbeatError("It holds no samples.")
     rate = max(signals[n].rate for n in kept)
-    rows = max(round(signals[n].count * rate / signals[n].rate) for n in kept)
+    rows = max(round((signals[n].delay + signals[n].count / signals[n].rate) * rate) for n in kept)
     limits.check_size(rows, len(kept) + len(marked))
     values = np.full((rows, len(kept)), np.nan)
     labels = {titles[n]: np.full(rows, np.nan) for n in marked}
     for n, column in zip(kept + marked, [*values.T, *labels.values()], strict=True):
-        samples = signals[n].load()
+        samples, column = signals[n].load(), column[round(signals[n].delay * rate) :]
         if signals[n].rate == rate:
-            column[: len(samples)] = samples[:rows]
+            column[: len(samples)] = samples[: len(column)]
         else:
             places = np.rint(np.arange(len(samples)) * (rate / signals[n].rate)).astype(np.int64)
-            np.fmax.at(column, np.minimum(places, rows - 1), samples)
+            np.fmax.at(column, np.minimum(places, len(column) - 1), samples)
     if slower := [titles[n] for n in kept if signals[n].rate < rate]:
         notes.append(
             f"Its signals have several rates. The rows are at the fastest, {rate:g} a second, with "

@@ -13,6 +13,13 @@ from offbeat.phrases import quoted
 
 _REAL_CALENDARS = ("", "standard", "gregorian", "proleptic_gregorian")
 _SECONDS = DURATIONS | {"microseconds": 1e-6, "nanoseconds": 1e-9}
+_FILLS = ("_FillValue", "missing_value")
+_BOUNDS = (
+    ("valid_min", 0, np.less),
+    ("valid_max", 0, np.greater),
+    ("valid_range", 0, np.less),
+    ("valid_range", 1, np.greater),
+)
 _ORIGIN = re.compile(
     r"(\d{1,4})-(\d\d?)-(\d\d?)(?:[T ]+(\d\d?)(?::(\d\d?))?(?::([\d.]+))?)?"
     r" ?(?:Z|UTC|GMT)? ?(?:([-+]?)(\d\d?):?(\d\d)?)?"
@@ -30,18 +37,35 @@ def decoded(values: np.ndarray, unit: str, attributes: Mapping[str, Any]) -> tup
     """The values as they were measured, and their unit. Counts of time become times."""
     if values.dtype.kind not in "iuf":
         return values, unit
-    fills = [
-        np.ravel(attributes[key]) for key in ("_FillValue", "missing_value") if key in attributes
-    ]
-    fills = [fill for fill in fills if fill.dtype.kind in "iuf"]
-    if fills and (absent := np.isin(values, np.concatenate(fills).astype(values.dtype))).any():
-        values = np.where(absent, np.nan, values)
+    stored = values.dtype
+    fills = np.concatenate([_numbers(attributes, key).astype(stored) for key in _FILLS])
+    absent = np.isin(values, fills)
+    if stored.kind == "i" and text_of(attributes.get("_Unsigned", "")).lower() == "true":
+        values = values.astype(f"u{stored.itemsize}")
+    packed = values
     if "scale_factor" in attributes or "add_offset" in attributes:
         scale, offset = attributes.get("scale_factor", 1), attributes.get("add_offset", 0)
         values = values.astype(float) * float(text_of(scale)) + float(text_of(offset))
+    for key, place, beyond in _BOUNDS:
+        if len(bounds := _numbers(attributes, key)) > place:
+            # A bound is a packed value, unless it is a float where those are whole numbers.
+            compared = values if bounds.dtype.kind == "f" != stored.kind else packed
+            if compared.dtype.kind == "f" or (bounds.dtype.kind, bounds.itemsize) == (
+                "i",
+                stored.itemsize,
+            ):
+                bounds = bounds.astype(compared.dtype)
+            absent |= beyond(compared, bounds[place])
+    if absent.any():
+        values = np.where(absent, np.nan, values)
     if " since " in unit:
         return _times(values, unit, text_of(attributes.get("calendar", "")).lower()), ""
     return values, "" if unit == "1" else unit
+
+
+def _numbers(attributes: Mapping[str, Any], key: str) -> np.ndarray:
+    found = np.ravel(attributes.get(key, []))
+    return found if found.dtype.kind in "iuf" else np.empty(0)
 
 
 def _times(values: np.ndarray, unit: str, calendar: str) -> np.ndarray:

@@ -18,6 +18,17 @@ from offbeat.io.options import Options
 from offbeat.io.source import InputBytes
 from offbeat.io.table import Table
 
+_DEFAULT_FILLS = {
+    **dict.fromkeys(("f4", "f8"), 9.969209968386869e36),
+    "i2": -32767,
+    "i4": -(2**31) + 1,
+    "i8": -(2**63) + 2,
+    "u2": 2**16 - 1,
+    "u4": 2**32 - 1,
+    "u8": 2**64 - 2,
+}
+"""What a value that was never written holds. Bytes have none, since all their values are in use."""
+
 
 def read_classic(source: InputBytes, options: Options) -> list[Table]:
     from scipy.io import netcdf_file
@@ -60,9 +71,8 @@ def _variables(
             continue
         titles = () if axis is None else _titles(name, each, axis, variables)
         load = partial(_values, each)
-        yield Variable(
-            (*path, name), each.shape, kind, load, units[name], attributes[name], axis, titles
-        )
+        own = {"_FillValue": _DEFAULT_FILLS.get(kind.str[1:], []), **attributes[name]}
+        yield Variable((*path, name), each.shape, kind, load, units[name], own, axis, titles)
 
 
 def _values(variable: Any) -> np.ndarray:

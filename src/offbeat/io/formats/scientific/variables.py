@@ -64,7 +64,7 @@ def table_of_variables(
     used = [variable for each in kept for variable in each]
     limits.check_size(0, sum(_width(v) for v in used) - 2)
     limits.check_size(max(_rows(v) for v in used))
-    limits.check_values(sum(math.prod(v.shape) * len(v.kind.names or "1") for v in used))
+    limits.check_values(sum(math.prod(v.shape) * values_in(v.kind) for v in used))
     limits.check_unpacked(sum(math.prod(v.shape) * v.kind.itemsize for v in used))
     tables = [_table(each, preamble) for each in kept]
     tables[0].notes += notes
@@ -109,7 +109,13 @@ def _rows(variable: Variable) -> int:
 
 
 def _width(variable: Variable) -> int:
-    return math.prod(variable.shape) // _rows(variable) * len(variable.kind.names or "1")
+    return math.prod(variable.shape) // _rows(variable) * values_in(variable.kind)
+
+
+def values_in(kind: np.dtype) -> int:
+    """The values in one item, which may be a record whose fields are arrays."""
+    fields = kind.base.names or ()
+    return math.prod(kind.shape) * (sum(values_in(kind.base[name]) for name in fields) or 1)
 
 
 def _table(variables: list[Variable], preamble: list[list[str]]) -> Table:
@@ -131,7 +137,7 @@ def _columns(variable: Variable, name: str) -> list[Column]:
         raise OffbeatError(
             f"{name!r} holds complex numbers. Save their magnitude, or their two parts."
         )
-    array = np.asarray(variable.load()).reshape(variable.shape)
+    array = np.asarray(variable.load()).reshape(*variable.shape, -1)
     array = np.moveaxis(array, variable.axis or 0, 0).reshape(_rows(variable), -1)
     if array.dtype.names:  # Records, whose fields are the columns.
         parts = [(field, array[field].reshape(len(array), -1)) for field in array.dtype.names]
