@@ -28,7 +28,10 @@ def test_each_group_gets_the_result_that_it_would_get_alone(caplog):
     pd.testing.assert_frame_equal(annotated[frame.columns], frame)
     for host, result in results.items():
         alone = offbeat.detect(own_rows(frame, host), sensitivity=0.9)
-        assert np.array_equal(result.scores, alone.scores) and result.events == alone.events
+        assert np.array_equal(result.scores, alone.scores)
+        silences = [event for event in result.events if event.kind == "missing data"]
+        assert len(silences) == (host != "web-1")  # The other two end before the table does.
+        assert result.events == alone.events + silences
         pd.testing.assert_frame_equal(result.annotate(), annotated[frame.host == host])
     assert annotated[frame.host == "new"].score.isna().all()
     assert not annotated[frame.host == "new"].anomaly.any()

@@ -190,3 +190,55 @@ def test_the_range_missing_data_and_a_trend_are_drawn_and_worded(show):
     assert page.inner_text("#detail-range") == "0.8359 to 1.096"
     assert drawn(page, "detail-chart", "trend")[0]["y"][:2] == pytest.approx([0, 5], abs=0.01)
     assert drawn(page, "detail-chart", "missing")[0]["x"] == []
+
+
+@pytest.mark.parametrize(
+    ("flags", "headline"),
+    [
+        (["--last", "2h"], "No events in the last 2 h of 7 days of data"),
+        (["--direction", "down"], "No events in 7 days of data (only downward)"),
+        (["--ignore", "spike"], "No events in 7 days of data (without spike)"),
+    ],
+)
+def test_the_headline_names_the_filters_of_the_run(cli, visit, tmp_path, flags, headline):
+    table = pd.DataFrame({"flow": np.random.default_rng(0).uniform(size=2000)})
+    table.loc[500] = 40
+    table.set_index(pd.date_range("2024-03-01", periods=2000, freq="5min")).to_csv(tmp_path / "a")
+    printed = cli("detect", tmp_path / "a", "--report", tmp_path / "out.html", *flags).out
+    assert headline.lower().replace("7 days of data", "2,000 rows") in printed
+    page = visit(tmp_path / "out.html").page
+    assert page.inner_text("h1") == headline
+    assert "passes the filters" in page.inner_text(".lead")
+
+
+HOT_PIXELS = """async () => {
+  const strip = document.querySelector("#detail-chart .hm image");
+  const image = Object.assign(new Image(), { src: strip.href.baseVal });
+  await image.decode();
+  const pen = new OffscreenCanvas(image.width, 1).getContext("2d");
+  pen.drawImage(image, 0, 0, image.width, 1);
+  const { data } = pen.getImageData(0, 0, image.width, 1);
+  const hot = data.filter((blue, at) => at % 4 === 2 && blue < 60 && data[at + 1]).length;
+  return (hot * strip.width.baseVal.value) / image.width;
+}"""
+
+
+@pytest.mark.parametrize(
+    ("fault", "pixels"), [((5000, 39_999, [0], 50), 400), ((20_001, 20_001, [0], 1e6), 1.5)]
+)
+def test_the_heat_strip_shows_the_longest_and_the_briefest_fault(show, fault, pixels):
+    assert show(made_result(40_000, faults=[fault])).evaluate(HOT_PIXELS) > pixels
+
+
+@pytest.mark.parametrize("theme", ["light", "dark"])
+def test_printed_charts_fit_the_paper(show, theme):
+    page = show(made_result(faults=FAULTS[:1]), color_scheme=theme)
+    page.evaluate("""matchMedia("print").addEventListener("change", ({ matches }) => {
+      const charts = [...document.querySelectorAll(".js-plotly-plot")];
+      const widths = (chart) => [chart.querySelector("svg").clientWidth, chart.clientWidth];
+      if (matches) window.printed = charts.map(widths);
+    })""")
+    page.pdf(format="A4")
+    (top, room), (detail, detail_room) = page.evaluate("printed")
+    assert top == room < 800 and detail == detail_room
+    page.wait_for_function("document.getElementById('overview').layout.width > 1000")

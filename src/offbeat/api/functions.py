@@ -134,7 +134,7 @@ def _detect(data: Any, train: Any, method: str | Method, seed: int, policy: Poli
     if train is not None and not isinstance(train, Integral):
         result = fit_model(train, method, seed, policy).detect(series)
         return replace(result, _frame=snapshot(data))
-    return Result._of(detect_within(series, train, method, seed, policy), data)
+    return Result._of(detect_within(series, train, method, seed, policy), data, policy)
 
 
 def _detect_by(
@@ -152,7 +152,7 @@ def _detect_by(
     each = partial(
         _detect, train=None if tables else train, method=method, seed=seed, policy=policy
     )
-    results = detect_groups(data, by, each, tables, scheduler)
+    results = detect_groups(data, by, each, policy, tables, scheduler)
     if results.failed:
         logging.getLogger("offbeat.groups").warning(
             "%s could not be judged, as `failed` lists. The first is %r: %s",

@@ -11,7 +11,9 @@ from offbeat.api import frames
 from offbeat.api.assumptions import log_notes
 from offbeat.api.group_results import GroupResults
 from offbeat.api.result import Result
+from offbeat.api.silent_groups import with_silences
 from offbeat.api.splitting import GroupCells, Key, SplitTable
+from offbeat.ensemble.policy import Policy
 from offbeat.errors import OffbeatError
 from offbeat.kernel import thread_count
 from offbeat.parallel import Outcome, Workers, attempt, open_workers
@@ -33,11 +35,15 @@ def detect_groups(
     data: Any,
     by: Hashable | Sequence[Hashable],
     detect: Callable[..., Result],
+    policy: Policy,
     train: Sequence[Any] = (),
     scheduler: str | None = None,
     reading: dict[str, Any] | None = None,
 ) -> GroupResults:
-    """Call `detect` on each group, and give it as `train` the group's rows in those tables."""
+    """Call `detect` on each group, and give it as `train` the group's rows in those tables.
+
+    `policy` is the one that `detect` follows. It also says which silences to report.
+    """
     frame = frames.collected(data)
     table = SplitTable(frame, by, reading or {})
     log_notes(table.notes, table.name)
@@ -63,7 +69,7 @@ def detect_groups(
             if not here:  # What a worker logs does not reach the caller's handlers.
                 log_notes(result.notes, result.series.name)
     return GroupResults(
-        {key: results[key] for key in table.rows if key in results},
+        with_silences({key: results[key] for key in table.rows if key in results}, policy),
         failed,
         table,
         frames.snapshot(frame),

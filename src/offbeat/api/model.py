@@ -65,7 +65,7 @@ class Model(FittedModel, tag="model"):
         runs = runs_of(grid)
         if self.plan.clock is None or series.times is None:
             runs = [in_phase(run.values, self) for run in runs]
-        return Result._of(examine(series, grid, runs, self), data)
+        return Result._of(examine(series, grid, runs, self), data, self.plan.policy)
 
     def stream(self) -> Stream:
         """A stream that continues where the training data ended.

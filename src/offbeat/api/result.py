@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from offbeat.api import frames
 from offbeat.api.assumptions import log_notes
 from offbeat.batch.findings import Findings
+from offbeat.ensemble.policy import Policy
 from offbeat.phrases import counted
+from offbeat.report.scope import Scope, policy_scope
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,12 +45,14 @@ class Result(Findings):
 
     _frame: Any = None
     """The caller's frame, if the data was one."""
+    _scope: Scope = field(default_factory=Scope)
 
     @staticmethod
-    def _of(findings: Findings, data: Any) -> Result:
+    def _of(findings: Findings, data: Any, policy: Policy) -> Result:
         """The result for a caller who gave `data`. Its notes are logged."""
         log_notes(findings.notes, findings.series.name)
-        return Result(**vars(findings) | {"_frame": frames.snapshot(data)})
+        own = {"_frame": frames.snapshot(data), "_scope": policy_scope(policy)}
+        return Result(**vars(findings) | own)
 
     def to_frame(self) -> pd.DataFrame:
         """A pandas frame of the channels as they were read, with `score` and `anomaly`.

@@ -58,6 +58,7 @@ def run(
     from offbeat.cli.detection.outputs import OutputFiles
     from offbeat.cli.detection.recent import parse_last
     from offbeat.cli.detection.terminal import show_files, show_groups
+    from offbeat.ensemble.policy import Policy
 
     for path in train or ():
         if path.isdigit() and not any(Path(path + suffix).exists() for suffix in ("", ".hea")):
@@ -80,12 +81,14 @@ def run(
     detect: Callable[..., Result]
     if model:
         learning = options.given(train=train, train_rows=train_rows, method=method, set=settings)
-        detect = options.open_model(model, policy, learning).detect
+        opened = options.open_model(model, policy, learning)
+        detect, followed = opened.detect, opened.plan.policy
     else:
         chosen = {"method": options.build_method(method, settings), "seed": seed, **policy}
         detect = _detector(chosen, [] if keys else normal, train_rows, reading)
+        followed = Policy(**options.given(sensitivity=sensitivity, ignore=policy.get("ignore")))
 
-    job = DetectionJob(detect, reading, newest_part, scheduler)
+    job = DetectionJob(detect, followed, reading, newest_part, scheduler)
     if keys:
         show_groups(job, files, normal, outputs, subject, as_json)
     else:

@@ -28,7 +28,8 @@ def show_result(file: str, result: Result) -> None:
     out, count = console(), len(result.events)
     found = counted(count, "event") if count else "no events"
     name = "standard input" if file == "-" else Path(file).name
-    out.print(plain(f"{name}: {found} in {len(result.scores):,} rows", "bold"), soft_wrap=True)
+    place = result._scope.place(f"{len(result.scores):,} rows")
+    out.print(plain(f"{name}: {found} in {place}", "bold"), soft_wrap=True)
     out.print(
         plain(f"{rhythm_sentence(result.periods)} Method: {result.method}.", "dim"), soft_wrap=True
     )

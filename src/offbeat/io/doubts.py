@@ -2,13 +2,28 @@
 
 import numpy as np
 
+from offbeat.errors import OffbeatError
 from offbeat.io.options import EPOCH_UNITS
 from offbeat.io.times import epochs
-from offbeat.phrases import counted, listed
+from offbeat.phrases import counted, listed, quoted
 from offbeat.series import Floats, TimeSeries
 
 _SAMPLE_ROWS = 2000
 _WIDE_FROM_CHANNELS = 20
+_SMALLEST = 1e-300
+
+
+def refuse_tiny(series: TimeSeries) -> None:
+    """Near the smallest floats, differences have no digits left and their inverses overflow."""
+    start = abs(series.values[:_SAMPLE_ROWS])
+    for channel in np.flatnonzero(((start > 0) & (start < _SMALLEST)).any(axis=0)):
+        values = series.values[:, channel]
+        if np.nanmax(abs(values)) < _SMALLEST and np.nanmax(values) > np.nanmin(values):
+            raise OffbeatError(
+                f"All values of {quoted(series.channels[channel])} are below {_SMALLEST:g}, which "
+                "is too small to compute with. They may be the bytes of whole numbers. Scale them "
+                "up, or choose other channels with --column."
+            )
 
 
 def doubts_about(series: TimeSeries) -> list[str]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from offbeat.errors import OffbeatError
 from offbeat.io.contents import contents_of, errors_naming, trimmed
-from offbeat.io.doubts import doubts_about
+from offbeat.io.doubts import doubts_about, refuse_tiny
 from offbeat.io.formats.arrays import as_values, load_npy
 from offbeat.io.names import default_names, distinct
 from offbeat.io.narrow import has_default_names, narrowed, with_rows
@@ -151,6 +151,7 @@ def _checked(series: TimeSeries) -> TimeSeries:
 def finished(series: TimeSeries, options: Options, checked: bool = False) -> TimeSeries:
     """The last steps of every reading. A `checked` series has had its warnings."""
     series = _without_unusable(series, options)
+    refuse_tiny(series)
     if not checked and not options.column and (doubts := doubts_about(series)):
         series = replace(series, notes=(*series.notes, *doubts))
     if options.every:

@@ -151,7 +151,7 @@ def _x_axis(timeline: Timeline) -> Chart:
         separatethousands=True,
     )
     if len(timeline):
-        settings["range"] = traces.positions(timeline, timeline.extent(0, -1))
+        settings["range"] = traces.positions(timeline, timeline.span())
     return settings
 
 

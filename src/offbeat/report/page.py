@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import html
 import json
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +16,7 @@ from offbeat.report import wording
 from offbeat.report.assets import asset
 from offbeat.report.charts import lane_count, timeline_of
 from offbeat.report.payload import FULL_BYTES, listed_marks, payload
+from offbeat.report.scope import scope_of
 from offbeat.report.sections import Section
 
 if TYPE_CHECKING:
@@ -61,15 +62,22 @@ def report_html(result: Findings, sections: Sequence[Section] = ()) -> str:
     return render("result.html", sections=sections, **report_values(result))
 
 
-def report_values(result: Findings, size: int = FULL_BYTES) -> dict[str, Any]:
-    """What the templates of a series need, with about `size` bytes of data for its charts."""
+def report_values(
+    result: Findings, size: int = FULL_BYTES, kept: Collection[int] = ()
+) -> dict[str, Any]:
+    """What the templates of a series need, with about `size` bytes of data for its charts.
+
+    The events with the numbers `kept` are listed however little room there is.
+    """
     timeline = timeline_of(result)
-    timeline.marks = listed_marks(timeline, size)
+    timeline.marks = listed_marks(timeline, size, kept)
     data = payload(timeline, size)
     notes = dict.fromkeys((*result.series.notes, *result.notes))
     return {
         "subject": result.series.name,
-        "headline": wording.headline(timeline, len(result.events)),
+        "headline": wording.headline(timeline, len(result.events), scope_of(result)),
+        "scope": scope_of(result),
+        "in_incidents": bool(kept),
         "result": result,
         "timeline": timeline,
         "strongest": max(timeline.marks, key=lambda mark: mark.event.score, default=None),

@@ -1,6 +1,6 @@
 """The data behind a report's charts, packed within a fixed number of bytes."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -27,11 +27,14 @@ _BYTES_PER_EVENT, _BYTES_PER_CHANNEL = 1500, 3500
 """A smaller report holds fewer events and channels, rather than too few rows of each."""
 
 
-def listed_marks(timeline: Timeline, size: int = FULL_BYTES) -> list[Mark]:
-    """The strongest events, in time order."""
+def listed_marks(
+    timeline: Timeline, size: int = FULL_BYTES, kept: Collection[int] = ()
+) -> list[Mark]:
+    """The strongest events and those with the numbers `kept`, in time order."""
     most = min(max(size // _BYTES_PER_EVENT, 1), _MOST_EVENTS)
     strongest = sorted(timeline.marks, key=lambda mark: -mark.event.score)[:most]
-    return sorted(strongest, key=lambda mark: mark.number)
+    numbers = {*kept, *(mark.number for mark in strongest)}
+    return [mark for mark in timeline.marks if mark.number in numbers]
 
 
 def payload(timeline: Timeline, size: int = FULL_BYTES) -> dict[str, Any]:
@@ -50,7 +53,7 @@ def payload(timeline: Timeline, size: int = FULL_BYTES) -> dict[str, Any]:
 
     return {
         "dates": timeline.axis == "date",
-        "extent": timeline.extent(0, -1),
+        "extent": timeline.span(),
         "threshold": timeline.threshold if np.isfinite(timeline.threshold) else None,
         "channels": channels,
         "labels": {channel: literal(timeline.label(channel)) for channel in sorted(named)},

@@ -110,7 +110,8 @@ def _heat(timeline: Timeline, rows: slice, channel: int) -> Floats:
     """100 is the largest residual in `rows`, unless that is ordinary for the channel."""
     sample = slice(None, None, len(timeline) // 2000 + 1)
     usual = np.abs(timeline.values[sample, channel] - timeline.expected[sample, channel])
-    usual = usual[np.isfinite(usual)]
+    # A fault that fills most of the series must not become what is ordinary.
+    usual = usual[np.isfinite(usual) & ~timeline.in_events[sample]]
     residual = np.abs(timeline.values[rows, channel] - timeline.expected[rows, channel])
     residual[~np.isfinite(residual)] = 0
     top = max(residual.max(), 10 * np.median(usual) if len(usual) else 0)

@@ -66,7 +66,9 @@ class Timeline:
         marks = (self.mark(event, number) for number, event in enumerate(events, 1))
         self.marks = [mark for mark in marks if mark]
         paused = steps > _GAP_STEPS * self.step
+        self.in_events = np.zeros(len(self.x), bool)
         for mark in self.marks:
+            self.in_events[mark.first : mark.last + 1] = True
             if mark.is_missing:
                 paused[mark.first : mark.last] |= steps[mark.first : mark.last] > 1.5 * self.step
         self.gaps: Ints = np.flatnonzero(paused) + 1
@@ -83,6 +85,11 @@ class Timeline:
     def extent(self, first: int, last: int) -> list[float]:
         """Where some rows begin and end on the x axis. Each row is one step wide."""
         return [float(self.x[first] - self.step / 2), float(self.x[last] + self.step / 2)]
+
+    def span(self) -> list[float]:
+        """The extent of all rows, and of a silence after them."""
+        left, right = self.extent(0, -1)
+        return [left, max([right, *(mark.extent[1] for mark in self.marks)])]
 
     def ranked_channels(self) -> list[int]:
         """Those involved in events first, by their part in them; then the rest, in file order."""
@@ -145,7 +152,15 @@ class Timeline:
             present = [np.isfinite(self.values[row, channels]).all() for row in (first, last)]
             inner = left + self.step * int(present[0]), right - self.step * int(present[1])
             left, right = inner if inner[0] < inner[1] else (left, right)
+        elif missing and (silence := self._seconds_after_rows(event)):
+            left, right = right, right + silence * (1000 if self.axis == "date" else 1)
         return Mark(number, event, first, last, channels, [left, right])
+
+    def _seconds_after_rows(self, event: Event) -> float:
+        """How long an event that begins with the last row goes on."""
+        if self.times is None or event.end is None or event.start != self.times[-1]:
+            return 0.0
+        return float((event.end - event.start).total_seconds())
 
 
 def _rows_before(times: pd.DatetimeIndex, time: pd.Timestamp, side: str) -> int:

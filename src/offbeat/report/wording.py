@@ -7,6 +7,7 @@ import pandas as pd
 
 from offbeat.events.event import Event
 from offbeat.phrases import counted
+from offbeat.report.scope import Scope
 from offbeat.report.sections import Cell
 from offbeat.report.timeline import Mark, Timeline
 
@@ -93,14 +94,14 @@ def event_start(timeline: Timeline, event: Event) -> str:
     return moment(timeline, mark.first) if mark else ""
 
 
-def headline(timeline: Timeline, events: int) -> str:
+def headline(timeline: Timeline, events: int, scope: Scope | None = None) -> str:
     found = counted(events, "event") if events else "No events"
     extent = length(timeline, 0, len(timeline) - 1)
     seconds = (timeline.x[-1] - timeline.x[0] + timeline.step) / 1000
     if timeline.axis == "date" and seconds >= 2 * 86_400:
         days = round(seconds / 86_400)
         extent = counted(days, "day") if days < 1000 else counted(round(days / 365.25), "year")
-    return f"{found} in {extent} of data"
+    return f"{found} in {(scope or Scope()).place(f'{extent} of data')}"
 
 
 def explanation(timeline: Timeline, mark: Mark) -> dict[str, str]:
@@ -115,8 +116,10 @@ def explanation(timeline: Timeline, mark: Mark) -> dict[str, str]:
     rows = f"{event.first:,}" + (f" to {event.last:,}" if event.last != event.first else "")
     if mark.is_missing and mark.extent[0] > timeline.x[mark.first] and mark.last == mark.first + 1:
         rows = f"Absent between {event.first:,} and {event.last:,}"
+    elif mark.is_missing and mark.extent[0] > timeline.x[-1]:
+        rows = f"Absent after {event.last:,}"
     ranged = math.isfinite(upper - lower) and not mark.is_missing
-    unfinished = mark.first < mark.last and mark.extent[1] > timeline.x[-1]
+    unfinished = (mark.first < mark.last or mark.is_missing) and mark.extent[1] > timeline.x[-1]
     return {
         "title": f"Event {mark.number}: {event.kind}, {moment(timeline, mark.first)}",
         "summary": event.summary[:400],

@@ -26,7 +26,7 @@ def firsts(run):
 def test_groups_are_listed_worst_first_and_a_failed_one_stops_no_other(cli):
     status, out, err = cli("detect", "all.csv", "--by", "host")
     assert status == 2 and "Error: new: Too little data" in err
-    assert "all.csv: 3 events in 3 of 3 series" in out
+    assert "all.csv: 5 events in 3 of 3 series" in out  # Three spikes, and two hosts that stop.
     assert out.index("db ") < out.index("web-2") < out.index("web-1")
     assert cli("detect", "hosts.csv", "--by", "host").status == 0
     assert cli("detect", "hosts.csv", "--by", "host", "--fail-on-event").status == 1
@@ -67,6 +67,7 @@ def test_scores_and_events_are_safe_to_open_in_a_spreadsheet(cli):
     scores, events = pd.read_csv("s.csv"), pd.read_csv("e.csv").set_index("host")
     assert list(scores.columns) == ["time", "host", "'@load", "score", "anomaly"]
     assert scores.host.tolist() == frame.host.replace("=1+1", "'=1+1").tolist()
+    events = events[events.kind == "spike"]
     assert events["first"].to_dict() == {"web-1": 590, "web-2": 250, "'=1+1": 300}
     assert set(events.channels) == {"'@load"} and events.start["web-2"] == "2024-03-11T10:00:00"
 
@@ -99,7 +100,8 @@ def test_last_reports_and_fails_only_on_the_newest_part(cli, last, status):
 
 def test_last_counts_back_from_the_newest_row_of_all_groups(cli):
     run = cli("detect", "hosts.csv", "--by", "host", "--last", "7d", "--json")
-    assert firsts(run) == {"web-1": [590], "web-2": [], "db": []}
+    # The old spikes are left out, and the silence after each last row goes on.
+    assert firsts(run) == {"web-1": [590], "web-2": [399], "db": [499]}
 
 
 @pytest.mark.parametrize(

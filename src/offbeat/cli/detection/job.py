@@ -13,6 +13,7 @@ from offbeat.api.splitting import group_name, key_parts
 from offbeat.cli.console import progress_bar
 from offbeat.cli.detection.judged import Judged
 from offbeat.cli.detection.recent import NewestPart, newest_time, only_recent
+from offbeat.ensemble.policy import Policy
 from offbeat.errors import OffbeatError
 from offbeat.io.read import read
 from offbeat.parallel import map_files
@@ -21,6 +22,7 @@ from offbeat.parallel import map_files
 @dataclass(frozen=True)
 class DetectionJob:
     detect: Callable[..., Result]
+    policy: Policy
     reading: dict[str, Any]
     last: NewestPart | None
     scheduler: str | None
@@ -46,7 +48,9 @@ class DetectionJob:
 
     def groups(self, file: str, by: Sequence[str], train: Sequence[str]) -> GroupResults:
         with progress_bar():
-            results = detect_groups(file, by, self.detect, train, self.scheduler, self.reading)
+            results = detect_groups(
+                file, by, self.detect, self.policy, train, self.scheduler, self.reading
+            )
         if last := self.last:
             newest = newest_time(list(results.values()))
             results._results = {key: only_recent(r, last, newest) for key, r in results.items()}

@@ -50,6 +50,8 @@ def only_recent(result: Result, part: NewestPart, newest: int | None) -> Result:
     begins = _beginning(places, series.times, series.rate, part, newest)
 
     def is_recent(event: Event) -> bool:
+        if event.end is not None and not part.in_rows:  # A silence lasts beyond the last row.
+            return bool(microseconds(pd.DatetimeIndex([event.end]))[0] >= begins)
         return bool(max(places[event.first], places[event.last]) >= begins)
 
     events = list(filter(is_recent, result.events))
@@ -61,7 +63,8 @@ def only_recent(result: Result, part: NewestPart, newest: int | None) -> Result:
     if earlier := len(result.events) - len(events):
         note += f" {counted(earlier, 'earlier event was', 'earlier events were')} left out."
     closest = result.closest if result.closest and is_recent(result.closest) else None
-    return replace(result, events=events, flags=flags, closest=closest, notes=(*result.notes, note))
+    notes, scope = (*result.notes, note), result._scope._replace(newest=part.text)
+    return replace(result, events=events, flags=flags, closest=closest, notes=notes, _scope=scope)
 
 
 def _beginning(

@@ -30,7 +30,9 @@ def in_one_unit(table: Table, column: Column, rows: Bools | None = None) -> tupl
         factors = np.ones(len(units) + 1)  # The last is for the cells without a unit.
         factors[used] = np.array(sizes) / (1 if shortened else sizes[np.argmax(counts)])
         converted = values * factors[codes]
-        if _meet(converted, codes, [code for code in used if units[code] in FACTORS]):
+        # Beside K and M, a B may be for bytes, but not after a fraction.
+        sure = "B" in found and np.nansum(values[codes == units.index("B")] % 1)
+        if sure or _meet(converted, codes, [code for code in used if units[code] in FACTORS]):
             goal = "plain numbers" if shortened else quoted(units[usual])
             table.notes.append(
                 f"{table.label(column)} has {listed(filter(None, found))} after its numbers, and "

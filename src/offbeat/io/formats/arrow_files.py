@@ -86,7 +86,7 @@ def _decoded_size(cells: Any) -> int:
 def _table_of_file(read: Any) -> Table:
     shared = [c for c in read.columns if c.type not in (pa.string(), pa.large_string())]
     sizes = [sum(map(_decoded_size, cells.chunks)) for cells in shared]
-    limits.check_text(sum(sizes), len(read) * np.count_nonzero(sizes))
+    limits.check_text(sum(sizes), len(read) * sum(map(bool, sizes)))
     for cells in read.columns:  # Before pandas meets them.
         if pa.types.is_timestamp(cells.type):
             check_times(cells)

@@ -33,7 +33,8 @@ def read_dbase(source: InputBytes, options: Options) -> Table:
         records = records[: count or held]  # A running logger may not have written the count yet.
         kept = np.flatnonzero(records[:, 0] != ord("*"))
         encoding = options.encoding or _CODE_PAGES.get(data[29], "cp1252")
-        columns, left = [], 1
+        columns: list[Column] = []
+        left = 1
         for place in range(_HEAD.size, start - _FIELD.size, _FIELD.size):
             if data[place] == ord("\r"):
                 break

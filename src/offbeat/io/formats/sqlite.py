@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import sqlite3
 from contextlib import closing
 from pathlib import Path
@@ -20,6 +21,8 @@ _BATCH_CELLS, _FEW_CELLS = 300_000, 1_000_000
 _COMPUTED = 2
 """How SQLite marks a generated column that is not stored."""
 _LONGEST_TEXT, _LONGEST_COMPUTED = 256, 4096
+_ANY_WIDTH = re.compile(r"(printf|format)\W*?\((?!\s*'([^'*\d]|\d{1,3}(?!\d))*+'\s*,)", re.I)
+"""SQLite fills the whole width of such a format before it checks the length."""
 
 
 def read_database(source: InputBytes, options: Options) -> Table:
@@ -74,7 +77,9 @@ def _read(database: sqlite3.Connection, options: Options) -> Table:
     computed = {name: hidden == _COMPUTED for name, hidden in about}
     limits.check_size(sizes[chosen], max(1, len(computed) - 2))
     columns = None
-    if sizes[chosen] * sum(computed.values()) <= max(size, _FEW_CELLS):
+    made = database.execute("SELECT sql FROM sqlite_master WHERE name = ?", [titles[chosen]])
+    slow = any(computed.values()) and _ANY_WIDTH.search(made.fetchone()[0])
+    if not slow and sizes[chosen] * sum(computed.values()) <= max(size, _FEW_CELLS):
         columns = _columns(database, titles[chosen], list(computed), any(computed.values()))
     if columns is None:
         formulas = listed(name for name in computed if computed[name])

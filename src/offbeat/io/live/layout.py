@@ -130,7 +130,9 @@ class RowLayout:
                 self.note(f"Taken as missing in {name}: {quoted(cell)}.")
             return math.nan
         factor = 1.0
-        if is_factor(number.unit, cell, self.names[column]) and column not in self._units:
+        if is_factor(number.unit, cell, self.names[column]):
+            self._units.setdefault(column, "")
+        if number.unit and number.unit in FACTORS and self._units.get(column) == "":
             factor = FACTORS[number.unit]
             self.note(f"{quoted(number.unit)} in {name} is converted to plain numbers.")
         elif number.unit and number.unit != (usual := self._units.setdefault(column, number.unit)):

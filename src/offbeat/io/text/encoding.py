@@ -36,8 +36,8 @@ def _is_binary(start: bytes) -> bool:
 
 
 def refuse_binary(start: bytes) -> None:
-    unpadded = re.sub(rb'(?<!\0)\0++(?=[\r\n,;\t|"]|\Z)|(?<=\n)\0+', b"", start[:4096])
-    if _is_binary(unpadded or start):
+    unpadded = start[:4096].replace(b"\0", b"")
+    if _is_binary(unpadded if b"\n" in unpadded else start[:4096].rstrip(b"\0") or start):
         raise OffbeatError(
             "It is a binary file of an unknown kind. Export it as CSV, or as xlsx, Parquet, "
             "Feather, JSON, SQLite, dBase, MATLAB, HDF5, NetCDF, WAV, EDF or TDMS. For a WFDB "

@@ -79,7 +79,7 @@ def read_headings(header: Header, above: list[list[str]], usual: list[Kind], spa
         if at:
             header.names, header.above = _grouped(block[at - 1], header.names), block[at - 1 :]
         elif details := [row for row in below if not _is_units(row) and not has_value(row)]:
-            header.names = _combined([header.names, details[0]])
+            header.names = _combined([_spanned(header.names, details[0]), details[0]])
             below = [row for row in below if row is not details[0]]
     if below:
         _read_units(header, below, needed)
@@ -140,6 +140,15 @@ def _combined(levels: list[list[str]]) -> list[str]:
         timed = names.is_named(names.TIME, top) and (n == 0 or len(top) > 1)
         joined.append(top if timed else " ".join(filter(None, cells)) or top)
     return joined
+
+
+def _spanned(groups: list[str], below: list[str]) -> list[str]:
+    """Each group also in the blank cells after it, where those stand above a name."""
+    spanned = list(groups)
+    for n in range(1, min(len(groups), filled(below))):
+        if not spanned[n] and below[n] and not names.is_named(names.TIME, spanned[n - 1]):
+            spanned[n] = spanned[n - 1]
+    return spanned
 
 
 def _has_twins(titles: list[str], needed: int) -> bool:

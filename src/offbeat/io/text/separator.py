@@ -14,6 +14,7 @@ SPACED_COMMA = ", "
 """Stands for any comma but those between two digits, which are decimal marks."""
 DECLARED = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
 _SPACED = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
+_ZONE_AND_OFFSET = re.compile(r"( [A-Z]{2,3}[TC]) (?=[-+][01]\d:?[034][05]\b(?![.,]))")
 _SUFFIX = re.compile(r"[AaPp][Mm]|[-+]\d\d:?\d\d|UTC|GMT|Z|[A-Z]{3,4}[-+]\d\d:?\d\d")
 
 
@@ -37,7 +38,7 @@ def _split_spaced(line: str) -> list[str]:
     if ":" not in line:
         return line.split()
     cells: list[str] = []
-    for cell in line.split():
+    for cell in _ZONE_AND_OFFSET.sub(r"\1", line).split():
         if cells and ":" in cells[-1] and _SUFFIX.fullmatch(cell) and not _is_signed(cell):
             cells[-1] += f" {cell}"
         else:
@@ -60,7 +61,7 @@ def find_separator(lines: list[str], decimal: str | None = None) -> str:
     body = body[:: len(body) // 24 + 1]
     shares = {mark: _value_share(body, mark) for mark in "\t;|, "}
     if decimal == "," and '"' not in "".join(body) and not any(", " in line for line in body):
-        shares[","] = 0
+        shares[","] *= not any(shares[mark] for mark in "\t;| ") and not read_number(body[-1])
     for mark in "\t;|":
         if shares[mark] and shares[mark] >= max(shares[other] for other in "\t;|"):
             return " " if mark == "\t" and shares[" "] == 1 > shares[mark] + 0.2 else mark

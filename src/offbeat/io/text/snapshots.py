@@ -50,9 +50,9 @@ def table_of_snapshots(lines: Iterable[tuple[int, str]], unended: int | None) ->
     for section in named:
         rows = [sections[section].get(snapshot, []) for snapshot in times]
         for n, name in enumerate(headings[section]):
-            cells = [row[n] or None if n < len(row) else None for row in rows]
-            if name and any(cells):
-                columns.append(Column(f"{section} {name}", pa.array(cells, pa.string())))
+            own = [row[n] or None if n < len(row) else None for row in rows]
+            if name and any(own):
+                columns.append(Column(f"{section} {name}", pa.array(own, pa.string())))
     notes.append("Its lines are sections of snapshots, and each snapshot is a row.")
     if others := sorted(lists | sections.keys() - set(named)):
         notes.append(f"Not channels: {listed(others)} (no single line under a heading).")

@@ -14,11 +14,11 @@ import pyarrow.compute as pc
 from offbeat.errors import OffbeatError
 from offbeat.io import names
 from offbeat.io.columns.numbers import to_numbers
-from offbeat.io.options import Options
+from offbeat.io.options import DATE_ORDERS, Options
 from offbeat.io.table import Column, Table
 from offbeat.io.text.cells import is_missing
 from offbeat.io.text.kinds import Kind, kind_of
-from offbeat.io.text.preamble import stated_day
+from offbeat.io.text.preamble import stated_day, stated_rate
 from offbeat.io.times import epochs, parts
 from offbeat.io.times.numeric import Time, calendar_numbers, counted_time, hints_at_time
 from offbeat.io.times.stamps import YEARLESS, read_stamp
@@ -46,7 +46,8 @@ def find_time(table: Table, options: Options) -> Time:
     time = _search(table, likely, written, options)
     if not time and len(likely) < len(written):
         time = _search(table, written, written, options)
-    if not time and options.time_format:
+    for_a_start = options.time_format in DATE_ORDERS and stated_rate(table.preamble)
+    if not time and options.time_format and not for_a_start:
         return _chosen(table, table.columns[:1], options)
     return _in_stated_zone(table, time) if time else Time()
 

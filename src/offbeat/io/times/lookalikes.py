@@ -61,7 +61,7 @@ class Calendar:
 
     def step(self) -> float:
         """The usual seconds from one time to the next."""
-        waits = np.diff(np.unique(microseconds(self._times)))
+        waits = np.diff(np.unique(microseconds(self._times))).astype(float)
         return float(np.median(waits)) / SECOND if len(waits) else np.nan
 
     def named_part(self, name: str, values: Floats) -> bool:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from offbeat.batch.findings import Findings
+from offbeat.events.event import Event
 from offbeat.io.files import PathLike, check_output
 from offbeat.phrases import counted
 from offbeat.progress import advance
@@ -19,12 +20,25 @@ from offbeat.report.many.incidents import SharedIncident, find_incidents
 from offbeat.report.many.ranking import top_event, worst_first
 from offbeat.report.page import render, report_values, write_page
 from offbeat.report.payload import FULL_BYTES
+from offbeat.report.scope import Scope, scope_of
 
 _MOST_CHARTED = 1000
 _DETAIL_BYTES = 12_500_000
 """For all packed reports. Plotly's script and the list take most of the rest of 20 MB."""
 _LEAST_BYTES = 1500
 _MOST_INCIDENTS = 100
+_FEWEST_SHARES, _BYTES_PER_SHARE = 3, 2500
+"""A series' page holds its events in the largest incidents: so many, and more if there is room."""
+
+
+class Share(NamedTuple):
+    """A series' event in an incident."""
+
+    incident: int
+    event: int
+    """Both count from 1."""
+    text: str
+    score: str
 
 
 class Listed(NamedTuple):
@@ -36,7 +50,10 @@ class Listed(NamedTuple):
     when: str
     kind: str
     summary: str
+    top: int
+    """The number of its strongest event."""
     incidents: list[int]
+    shares: list[Share]
     chart: sparkline.Sparkline | None
     detail: str
     """The series' report as JSON, in gzip and base64."""
@@ -60,9 +77,9 @@ def write_overview(
     lines, spare = [], _DETAIL_BYTES
     for place, (name, result) in enumerate(named):
         room = int(spare * weights[place] / weights[place:].sum()) if place < len(weights) else None
-        numbers = [n for n, incident in enumerate(incidents, 1) if place in incident.events]
-        lines.append(_listed(name, result, numbers, room))
-        spare -= len(lines[-1].detail)
+        shared = {n: i.events[place] for n, i in enumerate(incidents, 1) if place in i.events}
+        lines.append(_listed(name, result, shared, room))
+        spare -= len(lines[-1].detail) + len(json.dumps(lines[-1].shares))
         advance("Report", place + 1, len(named))
     page = render(
         "overview.html",
@@ -72,6 +89,7 @@ def write_overview(
         lines=lines,
         charted=len(weights),
         incidents=[(incident, began(incident, results)) for incident in incidents],
+        scope=scope_of(results[0]) if results else Scope(),
         failed=failed,
         notes=notes,
         box=f"0 0 {sparkline.WIDTH} {sparkline.HEIGHT}",
@@ -81,10 +99,13 @@ def write_overview(
 
 def headline(results: Sequence[Findings]) -> str:
     events = sum(len(result.events) for result in results)
+    scope = scope_of(results[0]) if results else Scope()
     if not events:
-        return f"No events in {len(results):,} series"
+        return f"No events in {scope.place(f'{len(results):,} series')}"
     affected = sum(bool(result.events) for result in results)
-    return f"{counted(events, 'event')} in {affected:,} of {len(results):,} series"
+    return (
+        f"{counted(events, 'event')} in {scope.place(f'{affected:,} of {len(results):,} series')}"
+    )
 
 
 def began(incident: SharedIncident, results: Sequence[Findings]) -> str:
@@ -92,17 +113,22 @@ def began(incident: SharedIncident, results: Sequence[Findings]) -> str:
     return wording.event_start(timeline_of(results[place]), event)
 
 
-def _listed(name: str, result: Findings, incidents: list[int], room: int | None) -> Listed:
+def _listed(name: str, result: Findings, shared: dict[int, Event], room: int | None) -> Listed:
     """With no `room`, the line has no chart and leads nowhere."""
     event, chart, detail = top_event(result), None, ""
-    when = ""
+    when, shares = "", []
+    numbers = {id(each): number for number, each in enumerate(result.events, 1)}
+    most = max((room or 0) // _BYTES_PER_SHARE, _FEWEST_SHARES)
     if event or room is not None:
         timeline = timeline_of(result)
         when = wording.event_start(timeline, event) if event else ""
+        for incident, own in list(shared.items())[:most]:
+            text = f"{wording.event_start(timeline, own)}: {own.kind}"
+            shares.append(Share(incident, numbers[id(own)], text, wording.score(own.score)))
         if room is not None:
             mark = event and timeline.mark(event)
             chart = sparkline.sparkline(timeline, mark.channels[0] if mark else 0)
-            detail = _detail(result, room)
+            detail = _detail(result, room, [share.event for share in shares])
     return Listed(
         name,
         len(result.events),
@@ -110,17 +136,19 @@ def _listed(name: str, result: Findings, incidents: list[int], room: int | None)
         when,
         event.kind if event else "",
         event.summary[:200] if event else "",
-        incidents,
+        numbers.get(id(event), 0),
+        list(shared),
+        shares,
         chart,
         detail,
     )
 
 
-def _detail(result: Findings, room: int) -> str:
+def _detail(result: Findings, room: int, kept: list[int]) -> str:
     """The series' own report, with fewer and fewer points until it fits in `room` bytes."""
     size = min(max(room - 3000, _LEAST_BYTES), FULL_BYTES)
     while True:
-        values = report_values(result, size)
+        values = report_values(result, size, kept)
         parts = {
             "headline": values["headline"],
             "lead": render("lead.html", **values),

@@ -20,7 +20,7 @@ class Sparkline(NamedTuple):
 def sparkline(timeline: Timeline, channel: int) -> Sparkline:
     """Thinned to its lowest and highest values, so that no spike is lost."""
     lines = stretch(timeline, [channel], _POINTS, banded=0)
-    left, right = timeline.extent(0, -1)
+    left, right = timeline.span()
 
     def across(x: object) -> np.ndarray:
         return np.rint((np.asarray(x) - left) / (right - left) * WIDTH).astype(int)

@@ -41,11 +41,15 @@ window.Offbeat = (() => {
     }
   });
 
-  dark.addEventListener("change", () => {
+  function redraw() {
     for (const element of document.querySelectorAll(".js-plotly-plot")) {
       if (figures.has(element)) draw(element, figures.get(element).figure);
     }
-  });
+  }
+
+  dark.addEventListener("change", redraw);
+  // No frame is drawn while the page is laid out for paper, so the observer would be too late.
+  matchMedia("print").addEventListener("change", redraw);
 
   // A cell sorts by the number in its data-sort, or else by its text. Blanks always come last.
   function sortable(table) {

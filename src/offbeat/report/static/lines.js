@@ -4,6 +4,7 @@
 Offbeat.lines = (() => {
   const KINDS = { u1: Uint8Array, u2: Uint16Array, u4: Uint32Array, f4: Float32Array, f8: Float64Array };
   const BUCKETS = 1200;
+  const HEAT_CELLS = 250;
 
   function unpack(packed) {
     if (packed.values) return packed.values;
@@ -94,6 +95,14 @@ Offbeat.lines = (() => {
     return shape;
   }
 
+  // Each value as the highest within `reach`, since a cell narrower than a pixel is not drawn.
+  function widened(x, y, reach) {
+    return y.map((_, at) => {
+      const near = y.slice(firstAtLeast(x, x[at] - reach / 2), firstAtLeast(x, x[at] + reach / 2));
+      return Math.max(y[at], ...near);
+    });
+  }
+
   // The part of a straight line that is in view, so that its far end does not stretch the y axis.
   function clipped([from, to], [start, end], [left, right]) {
     const x = [Math.max(from, left), Math.min(to, right)];
@@ -157,9 +166,9 @@ Offbeat.lines = (() => {
         const { x, y } = line("observed", channel);
         return part({ x, y }, (at) => y[at] != null && y[at - 1] == null && y[at + 1] == null);
       }
-      const { x, y } = line(role, role === "score" ? undefined : channel);
+      const { at, x, y } = line(role, role === "score" ? undefined : channel);
       if (role === "observed") return { x, y, name: report.labels[channel] };
-      return role === "heat" ? { x, z: [y] } : { x, y };
+      return role === "heat" ? { x, z: [widened(at, y, (range[1] - range[0]) / HEAT_CELLS)] } : { x, y };
     }
 
     const title = (caption, lane) => report.labels[channels[lane]] ?? caption.text;
@@ -178,5 +187,11 @@ Offbeat.lines = (() => {
     return [x[0], x.at(-1)];
   }
 
-  return { fill, extentOf, isSparse: (stretch) => unpack(stretch.x).length < 2 * BUCKETS };
+  // An event's rows and their surroundings. A silence may last beyond them.
+  function viewOf(event) {
+    const [left, right] = extentOf(event.window);
+    return [left, event.missing ? Math.max(right, event.extent[1]) : right];
+  }
+
+  return { fill, extentOf, viewOf, isSparse: (stretch) => unpack(stretch.x).length < 2 * BUCKETS };
 })();

@@ -3,7 +3,7 @@
 
 Offbeat.showReport = (report) => {
   const byId = (id) => document.getElementById(id);
-  const { fill, extentOf, isSparse } = Offbeat.lines;
+  const { fill, extentOf, viewOf, isSparse } = Offbeat.lines;
   const overview = byId("overview");
   const lanes = report.overview.data.filter((trace) => trace.meta.role === "observed").length;
   const view = { range: report.extent, channels: report.channels, firstLane: 0, event: null };
@@ -82,7 +82,7 @@ Offbeat.showReport = (report) => {
     }
     const chart = report.details[event.channels.length];
     const alone = { ...report, events: [event] };
-    const figure = fill(alone, chart, event.channels, extentOf(event.window), () => event.window);
+    const figure = fill(alone, chart, event.channels, viewOf(event), () => event.window);
     Offbeat.draw(byId("detail-chart"), figure);
   }
 
@@ -92,7 +92,7 @@ Offbeat.showReport = (report) => {
       view.channels = [...new Set([...involved, ...report.channels])];
       view.firstLane = 0;
     }
-    zoomTo(extentOf(event.window));
+    zoomTo(viewOf(event));
     explain(event);
   }
 
@@ -148,7 +148,7 @@ Offbeat.showReport = (report) => {
       click.preventDefault();
       chooseAndShow(strongest);
     };
-    const linked = numbered(location.hash.split("#event-")[1]);
+    const linked = numbered(location.hash.split("event-")[1]);
     if (linked) chooseAndShow(linked);
     else explain(strongest);
   }
