@@ -77,7 +77,7 @@ class SplitTable:
         columns = [replace(column, cells=column.cells.take(chosen)) for column in self._columns]
         about = {
             name: getattr(table, name)
-            for name in ("separator", "decimal", "quoted", "in_memory", "preamble")
+            for name in ("separator", "decimal", "formatted", "in_memory", "preamble")
         }
         tags = [place for place, column in enumerate(self._columns) if column in table.keys]
         return GroupCells(group_name(self.by, key), columns, rows, tags, about, self._options)

@@ -8,7 +8,7 @@ VALUES = 250_000_000
 LINE_BYTES = 4 * 2**20
 UNPACKED_BYTES = 4 * 2**30
 _SWOLLEN_BYTES, _USUAL_CELL_BYTES = 2**28, 64
-_SPARSE_CELLS, _CELLS_PER_VALUE = 4_000_000, 500
+_SPARSE_CELLS, _CELLS_PER_VALUE, _FEWEST_VALUES = 4_000_000, 500, 8
 
 
 def check_size(rows: int, channels: int = 1) -> None:
@@ -55,5 +55,9 @@ def check_text(size: int, cells: int) -> None:
 
 
 def is_too_sparse(rows: int, channels: int, given: int) -> bool:
-    """Whether `given` values would be spread over a large table that is nearly all blank."""
-    return rows * channels > max(_SPARSE_CELLS, _CELLS_PER_VALUE * given)
+    """Whether `given` values would be spread over a large table that is nearly all blank.
+
+    A small one will do if its channels have only a few values each, and so make no series.
+    """
+    large = _SPARSE_CELLS if given < _FEWEST_VALUES * channels else 10 * _SPARSE_CELLS
+    return rows * channels > max(large, _CELLS_PER_VALUE * given)

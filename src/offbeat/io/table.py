@@ -65,8 +65,8 @@ class Table:
     separator: str = ""
     decimal: str | None = None
     """The decimal mark of the columns that are numbers already."""
-    quoted: bool = False
-    """Whether numbers stand in quotes, so that their marks may be those of any country."""
+    formatted: bool = False
+    """Whether numbers between commas are quoted or grouped, so that a dot need not be decimal."""
     in_memory: bool = False
     """The caller holds these rows and expects a score for each, so none may be left out."""
     title: str = ""

@@ -67,7 +67,8 @@ def test_sections_of_snapshots(read_text, truth):
     series = read_text(snapshots(made))
     made.check(series, ("CPU flow", "MEM level"))
     assert "'TOP'" in series.notes[-1]
-    cut = read_text(snapshots(made).rpartition("\nTOP")[0][:-1])
+    made.check(read_text(snapshots(made).rpartition("\nTOP")[0]), series.channels)
+    cut = read_text(snapshots(made).rpartition("\nTOP")[0].rpartition(",")[0])
     assert np.isnan(cut.values[-1]).tolist() == [False, True] and "cut off" in cut.notes[0]
     with pytest.raises(OffbeatError, match="another recording"):
         read_text(snapshots(made) * 2)

@@ -32,6 +32,19 @@ def test_three_bare_digits_show_that_dots_group_thousands(read_text):
     assert series.values[:, 0].tolist() == [*THOUSANDS, 987]
 
 
+@pytest.mark.parametrize("others", [["987", "950", "901"], ["1.234.567"]])
+def test_dots_may_group_thousands_without_quotes(read_text, others):
+    cells = [cell.strip('"') for cell in PRICES]
+    series = read_text(daily("day,price,other", cells + others, cells + cells[: len(others)]))
+    assert series.values[:6, 0].tolist() == THOUSANDS
+
+
+def test_a_currency_below_the_names_is_a_unit(read_text, truth):
+    made = truth()
+    made.check(series := read_text("time,flow,level\n,$,-\n" + made.lines("{t},{a},{b}")))
+    assert series.units == {"flow": "$"}
+
+
 @pytest.mark.parametrize("cells", [PRICES, [cell.strip('"') + " €" for cell in PRICES]])
 def test_dots_that_nothing_settles_get_a_note_with_the_option(read_text, cells):
     series = read_text(daily("day,price", cells))
@@ -54,6 +67,7 @@ def test_plain_decimals_need_no_note(read_text):
         ("cap", ["1.5B", "1.02B", "2B"], [1.5e9, 1.02e9, 2e9], None),
         ("cap", ["990 Mio.", "1.1 Mrd.", "980 Mio."], [990e6, 1.1e9, 980e6], None),
         ("volume", ["850K", "900K", "1.2B"], [850e3, 900e3, 1.2e9], None),
+        ("volume", ["5.1K", "4.9K", "6.2M"], [5100, 4900, 6.2e6], None),
         ("temperature", ["295.1K", "296K", "297K"], [295.1, 296, 297], "K"),
         ("inlet", ["295.1 K", "296 K", "297 K"], [295.1, 296, 297], "K"),
         ("sent", ["512B", "64B", "80B"], [512, 64, 80], "B"),
@@ -102,6 +116,7 @@ def test_commas_that_nothing_tells_apart_are_refused(read_text, truth):
         (['"204,204,204,204"'], ""),
         (["3 retries", "5 V low"], ""),
         (["42"], ""),
+        (['"204,204,204,205"'], '"204,204,204,204"'),
         (["Bad weather today", "badge scanned", "invalid login by a guest"], ""),
         (["Bad weather today"], "all quiet"),
     ],
@@ -126,6 +141,7 @@ def test_a_status_that_is_blank_unless_bad_still_marks(read_text, truth, grade):
     [
         ("time,Pt,flow,level", "{t},{n},{a},{b}"),
         ("time,flow,level,Zähler", "{t},{a},{b},{n}"),
+        ("time,flow,level,Counter", "{t},{a},{b},5{n:03}"),
         ("time,Resolution,flow,level", "{t},15min,{a},{b}"),
         ("time,MTU,flow,level", "{t},15 min,{a},{b}"),
         ("time,flow,level,interval_s", "{t},{a},{b},900"),

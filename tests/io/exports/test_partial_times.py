@@ -68,6 +68,7 @@ def test_a_zone_with_its_name_and_its_offset(read_text, zone, separator):
         ("time", "{t:%b} {t.day:2} {t:%T}"),
         ("time", "{t:%d-%b %H:%M}"),
         ("date,time", "{t:%m/%d},{t:%T}"),
+        ("Month,Day,Hour", "{t.month},{t.day},{t.hour}"),
     ],
 )
 def test_times_without_a_year_take_the_one_stated_above(read_text, truth, header, stamp):
@@ -86,6 +87,11 @@ def test_the_year_fits_february_and_24_00_ends_a_day(read_text, truth, year):
     series = read_text("Date/Time,flow\n" + lines.replace(" 00:00:00", " 24:00:00"))
     assert set(np.diff(series.times)) == {np.timedelta64(1, "h")}
     assert series.times[0].is_leap_year == (year == 2020)
+
+
+def test_a_year_after_the_offset(read_text, truth):
+    series = read_text("time,flow\n" + truth().lines("{t:%a %b %d %T} EST-0500 {t:%Y},{a}"))
+    assert str(series.times[0]) == "2023-02-27 00:00:00-05:00"
 
 
 def test_days_without_a_year_or_a_clock(read_text, truth):

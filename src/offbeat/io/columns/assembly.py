@@ -88,7 +88,7 @@ def _counts(table: Table, time: Time, options: Options) -> tuple[list[Column], l
     ones = Column("count", pa.array(np.ones(len(table))))
     if time.times is None or not options.tag or not (tags := find_tags(table, [], None, options)):
         return [ones], []
-    channels, _, firsts = widen(table, tags, [ones], [], time.times.asi8)
+    channels, _, firsts = widen(table, tags, [ones], [], time.times.asi8, options)
     time.times = time.times[firsts]
     return channels, []
 
@@ -109,7 +109,7 @@ def _readings(table: Table, time: Time, options: Options) -> tuple[list[Column],
     if not tags:
         return channels, labels
     marked = [Column(column.name, pa.array(label_values(column))) for column in labels]
-    channels, marked, firsts = widen(table, tags, channels, marked, instants)
+    channels, marked, firsts = widen(table, tags, channels, marked, instants, options)
     time.times = None if time.times is None else time.times[firsts]
     wide = Table(channels + marked, notes=table.notes)
     labels = [wide.pick(name, "labels") for name in options.labels]

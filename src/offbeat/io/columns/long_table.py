@@ -13,6 +13,7 @@ from offbeat.io import limits, names
 from offbeat.io.columns.keys import tags_of
 from offbeat.io.columns.numbers import floats
 from offbeat.io.columns.prefixes import in_one_unit
+from offbeat.io.options import Options
 from offbeat.io.table import Column, Table
 from offbeat.phrases import counted, listed
 from offbeat.series import Bools, Ints
@@ -27,6 +28,7 @@ def widen(
     readings: list[Column],
     labels: list[Column],
     instants: Ints,
+    options: Options,
 ) -> tuple[list[Column], list[Column], Ints]:
     """A column for each tag and reading, and a row for each instant. No value is lost or merged.
 
@@ -46,7 +48,9 @@ def widen(
         f"take too much memory. {_way_out(tag)}"
     )
     size = len(firsts), len(tags) * len(readings)
-    if limits.is_too_sparse(*size, len(used) * len(readings)) or math.prod(size) > limits.VALUES:
+    shrinks = options.every or options.column
+    sparse = not shrinks and limits.is_too_sparse(*size, len(used) * len(readings))
+    if sparse or math.prod(size) > limits.VALUES:
         raise too_large
     try:
         columns = _spread(table, tags, codes, rows, readings)

@@ -195,7 +195,7 @@ def _likely_mark(table: Table, column: Column, readings: _Readings) -> str:
     # 987 beside 1.023 is grouped: a writer of decimals would have left 1.02 or 987.000 somewhere.
     grouped = len(np.unique(point[doubt])) >= 5 and np.any((bare >= 100) & (bare < 1000))
     # A program that writes decimal points between commas has no need of quotes or currency signs.
-    formatted = table.quoted or bool(set(readings.units) & set("$€£¥"))
+    formatted = table.formatted or bool(set(readings.units) & set("$€£¥"))
     doubted = table.separator == ";" or (grouped and table.separator not in (",", ""))
     if written == "." and not (formatted or doubted):
         return "."

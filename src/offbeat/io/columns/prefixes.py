@@ -30,9 +30,12 @@ def in_one_unit(table: Table, column: Column, rows: Bools | None = None) -> tupl
         factors = np.ones(len(units) + 1)  # The last is for the cells without a unit.
         factors[used] = np.array(sizes) / (1 if shortened else sizes[np.argmax(counts)])
         converted = values * factors[codes]
-        # Beside K and M, a B may be for bytes, but not after a fraction.
-        sure = "B" in found and np.nansum(values[codes == units.index("B")] % 1)
-        if sure or _meet(converted, codes, [code for code in used if units[code] in FACTORS]):
+        # A K beside bare numbers may be for kelvin, and a B after whole ones for bytes.
+        whole = "B" in found and not np.nansum(values[codes == units.index("B")] % 1)
+        doubtful = whole or set(found) == {"", "K"} or set(found) & set("mnuμGT")
+        if not doubtful or _meet(
+            converted, codes, [code for code in used if units[code] in FACTORS]
+        ):
             goal = "plain numbers" if shortened else quoted(units[usual])
             table.notes.append(
                 f"{table.label(column)} has {listed(filter(None, found))} after its numbers, and "

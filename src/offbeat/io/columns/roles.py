@@ -104,12 +104,14 @@ def is_label(column: Column) -> bool:
 
 
 def holds_remarks(column: Column) -> bool:
-    """Whether it is a column for free notes: one that is mostly blank, and holds no on or off."""
-    sparse = 0.8 * len(column.cells) < column.cells.null_count < len(column.cells)
-    if not sparse or not names.is_named(names.REMARK, column.name):
+    """Whether it is a column for free notes: mostly blank or lists of codes, and no on or off."""
+    if not names.is_named(names.REMARK, column.name):
         return False
-    numbers = map(read_number, column.sample())
-    return not all(number and number.point in (0, 1) for number in numbers)
+    cells = column.sample()
+    sparse = column.cells.null_count > 0.8 * len(column.cells)
+    lists = any(re.fullmatch(r"\d+(,\d+){2,}", cell) for cell in cells)
+    numbers = map(read_number, cells)
+    return (sparse or lists) and not all(number and number.point in (0, 1) for number in numbers)
 
 
 def _reason_to_leave_out(table: Table, column: Column, columns: int, long: bool) -> str:
@@ -223,7 +225,8 @@ def _numbers_rows(table: Table, column: Column, values: Floats) -> bool:
     first = column is next(c for c in table.columns if c.cells.null_count < len(c.cells))
     headed = any(other.name for other in table.columns)
     if not first and not names.is_named(names.ROW_NUMBER, column.name):
-        counts = values[0] in (0, 1) and len(values) >= 100 and not table.in_memory
+        named = "count" in column.name.lower()
+        counts = (named or values[0] in (0, 1)) and len(values) >= 100 and not table.in_memory
         return bool(
             counts and values[-1] - values[0] == len(values) - 1 and np.all(np.diff(values) == 1)
         )

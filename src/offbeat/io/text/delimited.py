@@ -17,16 +17,12 @@ from offbeat.io.text.header import find_header
 from offbeat.io.text.kinds import COMMENT
 from offbeat.io.text.logs import log_pattern, table_of_log
 from offbeat.io.text.record_types import has_record_types, table_of_record_types
-from offbeat.io.text.regular import read_with_arrow, suits_arrow
+from offbeat.io.text.regular import has_formatted_numbers, read_with_arrow, suits_arrow
 from offbeat.io.text.rows import table_of_rows
 from offbeat.io.text.sections import Sections, first_section
 from offbeat.io.text.separator import DECLARED, SPACED_COMMA, find_separator, split
 from offbeat.io.text.snapshots import has_snapshots, table_of_snapshots
 from offbeat.phrases import counted
-
-_QUOTED_NUMBER = re.compile(
-    r'(?:^|,) *"[-+]?[$€£¥]? ?\d+(?:[.,]\d+|(?:[.,]\d{3})+[.,]\d+) ?\D{0,3}"'
-)
 
 
 def read_text(text: Text, options: Options) -> list[Table]:
@@ -80,10 +76,10 @@ def read_text(text: Text, options: Options) -> list[Table]:
         return (record for record in timed if record[0] > first)
 
     table, sections = None, Sections(header)
-    quoted = separator == "," and any(map(_QUOTED_NUMBER.search, sample[first - skip :]))
+    body = rows[header.start :]
+    formatted = separator == "," and has_formatted_numbers(sample[first - skip :], body)
     if not options.tail and not blocks and suits_arrow(sample[first - skip :], separator):
-        body = rows[header.start :]
-        table = read_with_arrow(text, separator, first, header, body, options, quoted)
+        table = read_with_arrow(text, separator, first, header, body, options, formatted)
     if table is None:
         table = table_of_rows(sections.first(numbered()), header, unended)
     elif len(table) == count - first:
@@ -99,7 +95,7 @@ def read_text(text: Text, options: Options) -> list[Table]:
     table.preamble = header.preamble
     tables = sections.tables(table)
     for each in tables:
-        each.separator, each.quoted = separator, quoted
+        each.separator, each.formatted = separator, formatted
     return tables
 
 

@@ -13,7 +13,7 @@ _UNIT = re.compile(
     r"[(\[].*[)\]]|.*[°%‰µμ²³].*|[^/ ]{1,4}(/[^/ ]{1,4}){1,2}|.*(yy|hh:mm).*|deg.*|-|utc|local"
     r"|[kmgun]?(w|wh|va|var|v|a|pa|bar[ag]?|g|m|l|s|hz|j|n|nm|b|ohm)|psi[ag]?|rpm|ppm|ppb|gpm|cfm"
     r"|c|f|k|h|t|min|sec|seconds|m3|cm|db|lux|rh|pct|percent|counts?|volts?|amps?|celsius|ts|rn"
-    r"|smp|avg|tot|max|bool|units?|yr|mo|dy|hr|mn"
+    r"|smp|avg|tot|max|bool|[$€£¥]|eur|usd|units?|yr|mo|dy|hr|mn"
 )
 
 
@@ -177,7 +177,7 @@ def _may_be_unit(cell: str) -> bool:
 
 def _are_names(row: list[str]) -> bool:
     """Whether a row that is too short is a header all the same, and no title."""
-    timed = any(names.is_named(names.TIME, cell) for cell in row)
+    timed = _is_timed([row]) or (row[0].isalpha() and names.is_named(names.HINTS_AT_TIME, row[0]))
     return not has_value(row) and (timed or not any(cell.startswith(" ") for cell in row))
 
 

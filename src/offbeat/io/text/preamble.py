@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from offbeat.io import names
-from offbeat.io.text.cells import read_number
+from offbeat.io.text.cells import read_number, tidy
 from offbeat.io.times.stamps import read_stamp
 from offbeat.io.units import DURATIONS, unit_in
 
@@ -80,7 +80,7 @@ def stated_source(rows: list[list[str]]) -> str:
 
 def stated_day(rows: list[list[str]], start: bool = False) -> np.datetime64 | None:
     """The date of the first row: one called the start, or unless `start` the only one stated."""
-    lines = [" ".join(row) for row in rows]
+    lines = [tidy(" ".join(row)) for row in rows]
     lines = [line for line in lines if not re.search("export|print|generat|creat", line.lower())]
     starts = [line for line in lines if re.search(r"start|begin|from\b", line.lower())]
     texts = [text for line in (starts if start else starts or lines) for text in DATE.findall(line)]

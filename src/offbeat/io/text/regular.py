@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections import Counter
 from functools import reduce
 from typing import Any
 
@@ -17,6 +18,18 @@ from offbeat.io.text.headings import Header
 from offbeat.io.text.separator import ONE_COLUMN
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d{1,6})?)?(Z|[-+]\d\d:\d\d|)")
+_QUOTED_NUMBER = re.compile(r'(?:^|,) *"[-+]?[$€£¥]? ?\d+(?:[.,]\d+){1,5} ?\D{0,3}"')
+_DOTTED = re.compile(r"-?[1-9]\d{0,2}(\.\d{3})*")
+
+
+def has_formatted_numbers(lines: list[str], rows: list[list[str]]) -> bool:
+    """Whether numbers are quoted, or a column holds such as 1.234.567, or 987 beside 1.023."""
+    for cells in zip(*rows, strict=False):
+        if all(map(_DOTTED.fullmatch, cells)):
+            dots = Counter(cell.count(".") for cell in set(cells) if len(cell) >= 3)
+            if dots[2] or (dots[0] >= 3 and dots[1] >= 5):
+                return True
+    return any(map(_QUOTED_NUMBER.search, lines))
 
 
 def suits_arrow(lines: list[str], separator: str) -> bool:
@@ -33,12 +46,12 @@ def read_with_arrow(
     header: Header,
     rows: list[list[str]],
     options: Options,
-    quoted: bool,
+    formatted: bool,
 ) -> Table | None:
     """The fast way, for rows of equal length with no comments between them. Else None."""
     keys = [str(n) for n in range(header.width)]
     samples = [[row[n] for row in rows if len(row) > n] for n in range(len(keys))]
-    pointed = separator == "," and not quoted  # No number can hold a comma.
+    pointed = separator == "," and not formatted  # No number can hold a comma.
     hoped = [_likely_type(cells, pointed, options) for cells in samples]
     offsets = {
         _offset(cells[0]) for cells, kind in zip(samples, hoped, strict=True) if _is_zoned(kind)

@@ -30,8 +30,8 @@ def table_of_snapshots(lines: Iterable[tuple[int, str]], unended: int | None) ->
     lists, notes = set(), []
     for number, line in lines:
         section, snapshot, *cells = [*line.strip().split(","), *[""] * ("," not in line)]
-        if number == unended:
-            notes.append(f"Line {number:,} has no end, so it is taken as cut off and left out.")
+        if number == unended and len(cells) < len(headings.get(section, ("time", "date"))):
+            notes.append(f"The file is cut off in line {number:,}, which was left out.")
         elif not _SNAPSHOT.fullmatch(snapshot):
             headings.setdefault(section, cells)
             lists |= {section} if cells and _SNAPSHOT.fullmatch(cells[0]) else set()

@@ -28,7 +28,7 @@ from offbeat.io.times.stamps import (
     read_day,
     read_stamp,
 )
-from offbeat.io.times.years import last_such_day, today, with_years
+from offbeat.io.times.years import dated_by_table, last_such_day
 from offbeat.io.times.zones import with_offsets
 from offbeat.phrases import quoted
 from offbeat.series import Bools, Ints
@@ -92,7 +92,7 @@ def read_dates(table: Table, column: Column, options: Options) -> pd.DatetimeInd
 
 
 def _days_with_years(table: Table, column: Column, parts: _Parts, order: str | None) -> Ints:
-    """A date above the table gives the year, and may tell the day from the month."""
+    """A date above the table may also tell the day from the month."""
     stated = stated_day(table.preamble)
     anchor = None if stated is None else int(stated.astype(np.int64))
     first = next(day.days for day in parts.days if day)
@@ -100,12 +100,7 @@ def _days_with_years(table: Table, column: Column, parts: _Parts, order: str | N
     order = order or (agreed[0] if len(agreed) == 1 else _order(table, column, parts))
     days = parts.day_numbers("mdy" if order == "ymd" else order)
     if (known := days != _NAT).any():
-        days[known] = with_years(days[known], anchor, today() + 1)
-        year = np.datetime64(int(days[known][0]), "D").astype("M8[Y]")
-        reason = "as stated above" if anchor else "the last year that fits"
-        table.notes.append(
-            f"The times have no year, so they are taken to start in {year}, {reason}."
-        )
+        days[known] = dated_by_table(table, days[known])
     return days
 
 

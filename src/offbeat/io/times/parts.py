@@ -16,7 +16,8 @@ from offbeat.io.columns.numbers import encoded, floats, to_numbers
 from offbeat.io.options import Options
 from offbeat.io.table import Column, Table
 from offbeat.io.times import epochs
-from offbeat.io.times.stamps import MONTH_OF, ZONES
+from offbeat.io.times.stamps import MONTH_OF, NO_YEAR, ZONES
+from offbeat.io.times.years import dated_by_table
 from offbeat.series import Floats
 from offbeat.timegrid.clock import DAY, HOUR, MINUTE, SECOND, microseconds
 
@@ -81,7 +82,7 @@ def named_date(table: Table, repeating: bool = False) -> Dated | None:
     used: list[Column] = []
     year = _first_named(table, YEAR, 2300, used)
     if year is None or np.nansum(year % 1):
-        return None
+        return _named_month_and_day(table) if year is None else None
     ones = np.ones(len(table))
     month = _first_named(table, MONTH, 12, used)
     day = None if month is None else _first_named(table, DAY_OF_MONTH, 31, used)
@@ -108,6 +109,19 @@ def named_date(table: Table, repeating: bool = False) -> Dated | None:
         return None
     month, day = (ones if part is None else part for part in (month, day))
     return used, as_index(epochs.from_fields(year, month, day, 0 * ones))
+
+
+def _named_month_and_day(table: Table) -> Dated | None:
+    """Dates from a month and a day without a year, if the days follow each other."""
+    used: list[Column] = []
+    month = _first_named(table, MONTH, 12, used)
+    if month is None or (day := _first_named(table, DAY_OF_MONTH, 31, used)) is None:
+        return None
+    dates = epochs.from_fields(np.full(len(table), NO_YEAR), month, day, np.zeros(len(table)))
+    if len(table) < 10 or not _runs_forward(dates, may_repeat=True):
+        return None
+    days = dated_by_table(table, dates.astype("M8[D]").astype(np.int64))
+    return used, as_index(days.astype("M8[D]").astype("M8[us]"))
 
 
 def _is_yearly(year: Floats) -> bool:

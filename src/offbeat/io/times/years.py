@@ -5,6 +5,8 @@ import datetime as dt
 
 import numpy as np
 
+from offbeat.io.table import Table
+from offbeat.io.text.preamble import stated_day
 from offbeat.io.times.stamps import NO_YEAR
 from offbeat.series import Ints
 
@@ -20,10 +22,20 @@ def today() -> int:
 
 def last_such_day(day: int, latest: int) -> int:
     """The last day up to `latest` that has the month and the day of the yearless `day`."""
-    return int(with_years(np.array([day]), None, latest)[0])
+    return int(_with_years(np.array([day]), None, latest)[0])
 
 
-def with_years(days: Ints, stated: int | None, latest: int) -> Ints:
+def dated_by_table(table: Table, days: Ints) -> Ints:
+    """Yearless `days` in the year of a date above the table, or else in the last that fits."""
+    stated = stated_day(table.preamble)
+    days = _with_years(days, None if stated is None else int(stated.astype(np.int64)), today() + 1)
+    year = np.datetime64(int(days[0]), "D").astype("M8[Y]")
+    reason = "the last year that fits" if stated is None else "as stated above"
+    table.notes.append(f"The times have no year, so they are taken to start in {year}, {reason}.")
+    return days
+
+
+def _with_years(days: Ints, stated: int | None, latest: int) -> Ints:
     """Yearless `days` that run on through New Year.
 
     They begin as near as can be to a `stated` day, or else end in the last year that fits them.
