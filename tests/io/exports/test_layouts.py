@@ -112,3 +112,11 @@ def test_the_binary_fields_of_foxpro(read_text):
     series = read_text(dbase(fields, records))
     assert series.values.tolist() == [[-1, 1.25, 1], [-2, 1.25, 1]]
     assert str(series.times[0]) == "2023-02-27 00:00:01.500000"
+
+
+def test_lines_that_begin_with_a_separator(read_text, truth):
+    made = truth()
+    header = "\tPt\tT\tflow\tlevel\tRange\n\t#\ts\tV vs. Ref.\tA\tflags\n"
+    series = read_text(header + made.lines("\t{n}\t{n}0\t{a}\t{b}\t...."))
+    made.check(series, timed=False)
+    assert (series.rate, series.units) == (0.1, {"flow": "V vs. Ref.", "level": "A"})

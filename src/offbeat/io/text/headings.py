@@ -75,7 +75,7 @@ def read_headings(header: Header, above: list[list[str]], usual: list[Kind], spa
         return
     header.names = [*chosen, *[""] * (width - len(chosen))][: max(width, filled(chosen))]
     header.above, below = block[at:], block[at + 1 :]
-    if _has_twins(header.names, needed):
+    if _has_twins(header.names, usual):
         if at:
             header.names, header.above = _grouped(block[at - 1], header.names), block[at - 1 :]
         elif details := [row for row in below if not _is_units(row) and not has_value(row)]:
@@ -151,9 +151,11 @@ def _spanned(groups: list[str], below: list[str]) -> list[str]:
     return spanned
 
 
-def _has_twins(titles: list[str], needed: int) -> bool:
+def _has_twins(titles: list[str], usual: list[Kind]) -> bool:
+    """Whether a name comes twice, or a column that holds something has none."""
     named = [name for name in titles if name]
-    return len(set(named)) < len(named) or not all(titles[:needed])
+    used = (name for name, kind in zip(titles, usual, strict=False) if kind is not Kind.BLANK)
+    return len(set(named)) < len(named) or not all(used)
 
 
 def _read_units(header: Header, below: list[list[str]], needed: int) -> None:
@@ -172,7 +174,9 @@ def _read_units(header: Header, below: list[list[str]], needed: int) -> None:
 
 def _may_be_unit(cell: str) -> bool:
     """Not a description, and not a format such as "14n"."""
-    return not cell or is_unit(cell) or bool(re.fullmatch(r"[^\d\s]\S{0,7}", cell))
+    return (
+        not cell or is_unit(cell.partition(" vs")[0]) or bool(re.fullmatch(r"[^\d\s]\S{0,7}", cell))
+    )
 
 
 def _are_names(row: list[str]) -> bool:
