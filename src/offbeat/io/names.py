@@ -10,7 +10,7 @@ TIME = re.compile(
     r"((date|event|local|utc|gmt|sample|log|record|start|unix|epoch|elapsed|system|measurement) ?)?"
     r"(time|date|time ?stamp|date ?time|epoch|ts)( (utc|gmt|local|s|sec|seconds|ms|us|ns|min|h))?"
     r"|t( s| ms)?|dt|ds|day|unix|utc|elapsed|seconds?|secs?|minutes?|hours?|(created|recorded) at"
-    r"|zeit|uhrzeit|datum|zeitstempel|datum (uhr)?zeit|fecha|hora|heure|horodatage|tijd|czas"
+    r"|stamp|zeit|uhrzeit|datum|zeitstempel|datum (uhr)?zeit|fecha|hora|heure|horodatage|tijd|czas"
     r"|nth (minute|hour|day|week)|in [mun]?s|date and time|x (value|axis)( \d+)?"
     r"|yyyy ?mm ?dd ?(hh)? ?(mm)? ?(ss)?|yymmdd|mjd"
     r"|tiempo|tid|дата|время|时间|日期|時間|日時|日付|時刻|시간"

@@ -120,3 +120,8 @@ def test_lines_that_begin_with_a_separator(read_text, truth):
     series = read_text(header + made.lines("\t{n}\t{n}0\t{a}\t{b}\t...."))
     made.check(series, timed=False)
     assert (series.rate, series.units) == (0.1, {"flow": "V vs. Ref.", "level": "A"})
+
+
+def test_dashes_below_the_names_are_units_and_no_row(read_text, truth):
+    made = truth()
+    made.check(read_text("flow,level\n-,-\n" + made.lines("{a},{b}")), timed=False)

@@ -45,6 +45,8 @@ def find_header(rows: list[list[str]], options: Options, spaced: bool = False) -
         and _is_damaged_data(rows[start - 2], rows[start - 1], width)
     ):
         start -= 1
+    if width > 1 and 0 < start < len(rows) - 1 and set(rows[start]) == {"-"}:
+        start += not has_value(rows[start - 1]) and has_value(rows[start + 1])  # Dashes for units.
     notes: list[str] = []
     if options.header is not False and _is_stamped_header(rows, start, usual):
         header = Header(start + 1, ["time", *map(str.strip, rows[start][1:])], width, stamped=True)

@@ -181,7 +181,7 @@ def _may_be_unit(cell: str) -> bool:
 
 def _are_names(row: list[str]) -> bool:
     """Whether a row that is too short is a header all the same, and no title."""
-    timed = _is_timed([row]) or (row[0].isalpha() and names.is_named(names.HINTS_AT_TIME, row[0]))
+    timed = _is_timed([row])
     return not has_value(row) and (timed or not any(cell.startswith(" ") for cell in row))
 
 
