@@ -1,0 +1,1 @@
+"""Seeded series of many kinds with planted faults, on which the scorer is trained."""
