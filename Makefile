@@ -16,7 +16,7 @@ NEWEST_PYTHON ?= $(firstword $(shell for minor in $$(seq 20 -1 11); do \
 UV_INSTALL = $(@D)/bin/python -m pip install --quiet uv \
 	&& $(@D)/bin/uv pip install --quiet --python $(@D)/bin/python --editable ".[test]"
 
-.PHONY: demo test test-lowest test-newest system-packages benchmark-tools
+.PHONY: demo weights test test-lowest test-newest system-packages benchmark-tools
 
 demo: .venv/core-installed
 	mkdir -p demo
@@ -29,6 +29,9 @@ test: .venv/test-installed .venv/lint-installed system-packages
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(ONE_THREAD) $(BIN)/pytest --quiet -ra $(PYTEST_OPTIONS)
+
+weights: .venv/neural-installed
+	$(BIN)/python -m training
 
 test-lowest test-newest: test-%: $(OTHER_VENVS)/%/installed system-packages
 	NUMBA_CACHE_DIR=$(abspath $(<D))/kernels $(ONE_THREAD) $(<D)/bin/pytest --quiet -ra $(PYTEST_OPTIONS)

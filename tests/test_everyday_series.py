@@ -196,6 +196,18 @@ def test_a_clock_change_in_data_logged_in_utc_is_normal():
     assert not model.stream().update(load[1000:]).alarms.any()
 
 
+@pytest.mark.parametrize("start", ["2025-03-25", "2025-10-21"])
+def test_a_machines_cycle_runs_on_through_a_clock_change(start):
+    times = pd.date_range(start, periods=4000, freq="3min", tz="Europe/Lisbon")
+    values = pd.Series(signals.seasonal(4000, np.random.default_rng(0), 14), times)
+    assert offbeat.detect(values).events == []
+    model = offbeat.fit(values[:1500])
+    assert model.detect(values[1500:]).events == []
+    assert model.detect(values[1500:2200].tz_localize(None)).events == []
+    update = model.stream().update(values[1500:])
+    assert np.abs(update.expected[:, 0] - values[1500:]).max() < 0.6
+
+
 def test_absent_rows_are_an_event_but_the_hour_that_spring_skips_is_not():
     times = pd.date_range("2025-03-25", "2025-04-02", freq="10min", tz="Europe/Berlin").tz_localize(
         None

@@ -1,49 +1,66 @@
-"""What each part of `auto` adds on TSB-AD-U's `check` series of up to 50,000 rows."""
+"""What each kind of evidence adds, on simulated scenes that the scorer was not trained on.
 
-from dataclasses import replace
-from functools import partial
-from unittest.mock import patch
+The scorer was trained with random features left out, so it can be run without any one kind.
+"""
+
+from collections import defaultdict
 
 import numpy as np
 
-import offbeat
-from benchmarks.public_data import tsb
-from offbeat.api import training
-from offbeat.detectors import auto
-from offbeat.detectors.nearest_window.whole_file import SEARCHES
-from offbeat.metrics import event_f1, vus_buffer, vus_pr
-from offbeat.parameters import Parameters
+from offbeat.baseline.robust import run_lengths
+from offbeat.events.stretches import event_rows
+from offbeat.evidence.windows import SEARCHES
+from offbeat.scoring.network import shipped
+from offbeat.scoring.scale import THRESHOLD, scores_of
+from offbeat.synthetic.simulator.scenes import simulate
+from offbeat.synthetic.simulator.source import FAULTY, HEALTHY
+from training.file_examples import excerpt_of
 
-MOST_ROWS = 50_000
+SEEDS = range(2_000_000, 2_000_700)
 
 
-def measure(name, cases, method="auto", **changes):
-    plan, figures = partial(training.Plan, parameters=replace(Parameters(), **changes)), []
-    with patch.object(training, "Plan", plan):
-        for case in cases:
-            result, buffer = (
-                offbeat.detect(case.values, case.train, method),
-                vus_buffer(case.values),
-            )
-            figures.append(
-                (
-                    vus_pr(case.labels, result.scores, buffer),
-                    event_f1(case.labels, result.flags, buffer),
-                )
-            )
-    print("{}: VUS-PR {:.3f}, event F1 {:.3f}".format(name, *np.mean(figures, axis=0)), flush=True)
+def without(network, names, left_out):
+    kept = np.array([name not in left_out for name in names])[:, None]
+    return network._replace(
+        first=network.first * np.vstack((kept, [[True]])), direct=network.direct * kept
+    )
+
+
+def tally(scores, labels):
+    """Faults found, faults, and false events."""
+    events, flags = (
+        event_rows(scores, THRESHOLD, np.empty(0, np.int64)),
+        np.zeros(len(labels), bool),
+    )
+    for rows in events:
+        flags[rows] = True
+    runs = [
+        slice(first, first + rows)
+        for first, rows in zip(*run_lengths(labels != HEALTHY), strict=True)
+    ]
+    found = [flags[rows].any() for rows in runs if (labels[rows] == FAULTY).any()]
+    return sum(found), len(found), sum((labels[rows] == HEALTHY).all() for rows in events)
 
 
 def main():
-    cases = [case for case in tsb("check") if len(case.values) <= MOST_ROWS]
-    measure(f"auto, on {len(cases)} series", cases)
-    measure("the baseline alone", cases, "baseline")
-    for index, search in enumerate(SEARCHES):
-        weights = [weight * (k != index) for k, weight in enumerate(Parameters().search_weights)]
-        measure(f"without {search}", cases, search_weights=tuple(weights))
-    measure("without the fixed lengths", cases, window_lengths=())
-    with patch.object(auto, "_cycle_members", lambda *_: []):
-        measure("without the cycle detectors", cases)
+    totals = defaultdict(lambda: np.zeros(3, int))
+    for seed in SEEDS:
+        scene = simulate(seed, 4 if seed % 7 == 0 else 1)
+        excerpt, labels = excerpt_of(scene, "with train" if seed % 3 == 0 else "alone")
+        for channel, views in excerpt.views.items():
+            evidence = excerpt.evidence(channel)
+            kinds = {name: {name} for name in evidence.names if name and name not in SEARCHES}
+            for name, left_out in {"nothing": set(), "windows": set(SEARCHES), **kinds}.items():
+                network = without(shipped("files"), evidence.names, left_out)
+                scores = scores_of(
+                    network.log_odds(evidence.features, len(evidence)), evidence.curves[0]
+                )
+                totals[name] += tally(scores, labels[views.parts.rows, channel])
+    for name, (found, faults, false) in totals.items():
+        f1 = 2 * found / (found + false + faults)
+        print(
+            f"without {name}: {found} of {faults} faults found, {false} false events, F1 {f1:.3f}"
+        )
 
 
 if __name__ == "__main__":

@@ -30,7 +30,7 @@ def main(names):
         ensemble, times = fit_ensemble(resolve(name), reference)[0], []
         for _ in range(4):
             began = time.process_time()
-            recording_scores(ensemble, recording)
+            recording_scores(ensemble, recording, reference)
             times.append(time.process_time() - began)
         return min(times)
 

@@ -7,11 +7,13 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from types import ModuleType
-from typing import Any, TypeVar, cast
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Record: TypeAlias = Any
+"""One entry of a structured array. Within a kernel, its fields are attributes."""
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 

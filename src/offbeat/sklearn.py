@@ -18,7 +18,7 @@ from offbeat.api.result import Result
 from offbeat.detectors.contract import Method
 from offbeat.errors import OffbeatError
 from offbeat.io.read import read
-from offbeat.series import Floats, Ints, TimeSeries
+from offbeat.series import Bools, Floats, Ints, TimeSeries
 
 # scikit-learn calls the samples X.
 # ruff: noqa: N803
@@ -43,7 +43,7 @@ class OffbeatDetector(OutlierMixin, BaseEstimator):
 
     Attributes:
         model_: The fitted `offbeat.Model`.
-        offset_: `decision_function` is `score_samples` less this. It is minus the threshold.
+        offset_: Minus the threshold.
 
     Example:
         >>> import numpy as np
@@ -102,21 +102,22 @@ class OffbeatDetector(OutlierMixin, BaseEstimator):
         return np.where(self.decision_function(X) < 0, -1, 1)
 
     def decision_function(self, X: Any) -> Floats:
-        """For each row of `X`, a number that is negative exactly in an event."""
-        return self.score_samples(X) - self.offset_
+        """For each row of `X`, how far its score is from the threshold: negative in an event."""
+        scores, flags = self._judged(X)
+        distances = np.abs(scores + self.offset_)
+        return np.where(flags, -np.maximum(distances, np.finfo(float).tiny), distances)
 
     def score_samples(self, X: Any) -> Floats:
-        """For each row of `X`, minus its score: the lower, the stranger.
+        """For each row of `X`, minus its score: the lower, the stranger."""
+        return -self._judged(X)[0]
 
-        scikit-learn requires that the threshold alone decides, so a score is held on the side of
-        the threshold that its row's place in or outside an event calls for.
-        """
-        result, threshold = self.detect(X), -self.offset_
-        inside = np.maximum(result.scores, np.nextafter(threshold, np.inf))
-        scores = np.where(result.flags, inside, np.minimum(result.scores, threshold))
-        if result._frame is not None:
-            scores = scores[frames.series_rows(result._frame, result.series)]
-        return -scores
+    def _judged(self, X: Any) -> tuple[Floats, Bools]:
+        """Each row's score, and whether it lies in an event, in the order of `X`."""
+        result = self.detect(X)
+        if result._frame is None:
+            return result.scores, result.flags
+        rows = frames.series_rows(result._frame, result.series)
+        return result.scores[rows], result.flags[rows]
 
     def _checked(self, X: Any, reset: bool) -> Any:
         """A frame stays a frame, since an array would lose its times."""

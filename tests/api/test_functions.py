@@ -9,10 +9,10 @@ import pandas as pd
 import pytest
 
 import offbeat
-from offbeat.batch import judging
 from offbeat.detectors import registry
 from offbeat.detectors.auto import Auto
 from offbeat.detectors.nearest_window.detector import NearestWindow
+from offbeat.ensemble import excerpts
 from offbeat.synthetic import example, signals
 
 
@@ -64,7 +64,7 @@ def test_long_data_is_learned_in_pieces_and_scored_in_blocks(monkeypatch):
     class Frugal(Auto):
         most_rows = 8000
 
-    monkeypatch.setattr(judging, "_BLOCK_VALUES", 1)
+    monkeypatch.setattr(excerpts, "_BLOCK_VALUES", 1)
     values, rows = cycles(70_000), [100, 2000, 23_333, 23_900, 46_667, 69_999]
     values[rows] += 4
     found = spans(offbeat.detect(values, method=Frugal(), sensitivity=0.5))

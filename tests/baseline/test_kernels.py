@@ -5,72 +5,39 @@ import pandas as pd
 import pytest
 
 import offbeat
-from offbeat.baseline import outputs, terms, tracker
-from offbeat.baseline.noise import Noise
-from offbeat.baseline.online import OnlineBaseline
+from offbeat.baseline import lookup, terms
+from offbeat.baseline.forecast import forecast
+from offbeat.baseline.live_band import fresh_levels, live_band, noises_of
+from offbeat.baseline.modes import nearest_mode, place_in_modes
+from offbeat.baseline.noise import HORIZONS, RATES, Noise, smooth
 from offbeat.baseline.robust import group_medians, running_median
-from offbeat.baseline.scale import LOG
-from offbeat.parameters import Parameters
+from offbeat.baseline.scale import LOG, restart_level
 
-WEIGHTS = np.array([0.3, 0.2, 0, 0, 0.1, 0, 0.4])
-
-
-def tracked(values, weights=WEIGHTS, limit=5.0, peaks=tracker.NO_PEAKS):
-    noise = Noise(weights, 1.0, np.ones(tracker.HORIZONS), 1e9, 0.0, np.full(tracker.LIMITS, limit))
-    inputs, out = np.zeros((7, 1, len(values))), np.empty((6, 1, len(values)))
-    inputs[tracker.READING] = inputs[tracker.VALUE] = values
-    inputs[tracker.NOISE_FACTOR] = 1
-    states = tracker.as_records(tracker.fresh_states(1))
-    tracker.track(inputs, noise.settings(Parameters()), states, out, peaks)
-    return out[:, 0]
+NOISE = Noise(np.array([0.3, 0.2, 0, 0, 0.1, 0, 0.4]), 1.0, np.ones(HORIZONS))
 
 
-def slow_averages(values):
-    padded = pd.Series(np.r_[0, values[:-1]])
-    return np.array([padded.ewm(alpha=rate, adjust=False).mean() for rate in tracker.RATES])
+def slow_averages(values, start=0.0):
+    padded = pd.Series(np.r_[start, values[:-1]])
+    return np.array([padded.ewm(alpha=rate, adjust=False).mean() for rate in RATES])
 
 
 def test_smooth():
-    values, averages = (
-        np.random.default_rng(0).normal(size=200),
-        np.zeros((len(tracker.RATES), 200)),
-    )
-    tracker.smooth(values, averages)
+    values, averages = np.random.default_rng(0).normal(size=200), np.zeros((len(RATES), 200))
+    smooth(values, averages)
     np.testing.assert_allclose(averages, slow_averages(values), atol=1e-12)
 
 
-def test_the_forecast_and_the_sums_of_calm_rows():
-    values, peaks = (
-        np.random.default_rng(0).uniform(-1.4, 1.4, 400),
-        np.zeros((tracker.LIMITS, 100)),
-    )
-    out = tracked(values, limit=1e9, peaks=peaks)
-    errors = values - WEIGHTS @ slow_averages(values)
-    np.testing.assert_allclose(out[tracker.SIGMAS], errors, atol=1e-12)
-    total, sums = 0.0, []
-    for error in errors:
-        total = max(total * 63 / 64 + error - tracker.SLACKS[0], 0)
-        sums.append(np.sqrt(4 * tracker.SLACKS[0] * total))
-    np.testing.assert_allclose(peaks[2], np.reshape(sums, (-1, tracker.PEAK_ROWS)).max(axis=1))
+def test_the_forecast_of_calm_rows_skips_blank_ones():
+    values = np.random.default_rng(0).uniform(-1, 1, 400)
+    slow = NOISE.weights @ slow_averages(values, np.median(values))
+    found = forecast(np.insert(values, [100] * 30, np.nan), np.ones(430), NOISE)[0]
+    np.testing.assert_allclose(np.delete(found, range(100, 130)), slow, atol=1e-12)
 
 
-def test_a_fault_is_skipped_like_missing_rows():
-    values = np.random.default_rng(0).uniform(-1, 1, 300)
-    faulty, blank = values.copy(), values.copy()
-    faulty[100:130] += 20
-    blank[100:130] = np.nan
-    out = tracked(faulty)
-    np.testing.assert_allclose(out[tracker.FORECAST], tracked(blank)[tracker.FORECAST])
-    assert np.flatnonzero(out[tracker.RATIO] > 1).tolist() == list(range(100, 130))
-    assert out[tracker.LEAD, 100:130].tolist() == list(range(30))
-
-
-def test_a_small_shift_is_dated_at_its_start():
-    values = np.r_[np.tile([-0.1, 0.1], 50), np.tile([1.9, 2.1], 20)]
-    out = tracked(values, np.eye(len(tracker.RATES))[-1])
-    alarm = np.argmax(out[tracker.RATIO] > 1)
-    assert 103 < alarm < 112
-    assert alarm - out[tracker.LEAD, alarm] == 100
+def test_a_forecast_that_overshoots_does_not_run_away():
+    eager = Noise(np.array([6.0, -5, 0, 0, 0, 0, 0]), 1.0, np.ones(HORIZONS))
+    values = 50 * np.random.default_rng(0).normal(size=5000)
+    assert np.abs(forecast(values, np.ones(5000), eager)[0]).max() < 12 * np.abs(values).max()
 
 
 @pytest.fixture(scope="module")
@@ -86,33 +53,36 @@ def test_look_up(seasonal_model):
     (series,) = model.series
     inputs = model.inputs(readings, rows)[:, 0]
     assert series.scale.kind == LOG
-    np.testing.assert_allclose(inputs[tracker.VALUE], series.scale.forward(readings[:, 0]))
+    np.testing.assert_allclose(inputs[lookup.VALUE], series.scale.forward(readings[:, 0]))
     usual = (
         series.level + series.slope * (rows - series.origin) + sum(t.at(rows) for t in series.terms)
     )
-    np.testing.assert_allclose(inputs[tracker.CENTRE], usual, rtol=1e-6)
+    np.testing.assert_allclose(inputs[lookup.CENTRE], usual, rtol=1e-6)
     factors = np.prod([term.at(rows, terms.NOISE) for term in series.terms], axis=0)
-    np.testing.assert_allclose(inputs[tracker.NOISE_FACTOR], factors, rtol=1e-6)
+    np.testing.assert_allclose(inputs[lookup.NOISE_FACTOR], factors, rtol=1e-6)
 
 
-def test_to_channels(seasonal_model):
+def test_a_streams_band_does_not_follow_a_fault(seasonal_model):
     model, readings, rows = seasonal_model
-    (series,) = model.series
-    online = OnlineBaseline.after(model, readings[:0], rows[:0], 1.0, 100)
-    states, out = tracker.as_records(online.states.copy()), np.empty((6, 1, len(rows)))
-    tracker.track(
-        model.inputs(readings, rows), model.settings(1.0, 100), states, out, tracker.NO_PEAKS
-    )
-    by_channel, overall = online.score(readings, rows)
-    reaches = {
-        outputs.EXPECTED: 0,
-        outputs.LOWER: series.noise.range[0],
-        outputs.UPPER: series.noise.range[1],
-    }
-    for field, reach in reaches.items():
-        slow = series.scale.inverse(out[tracker.FORECAST, 0] + reach * out[tracker.WIDTH, 0])
-        np.testing.assert_allclose(by_channel[field, :, 0], slow)
-    np.testing.assert_allclose(overall[outputs.SCORE, 1000:], 5 * out[tracker.RATIO, 0, 1000:])
+    (series,), faulty = model.series, (rows >= 1000) & (rows < 1400)
+    readings = readings * np.where(faulty, 9, 1)[:, None]
+    inputs, band = model.inputs(readings, rows), np.empty((3, 3000, 1))
+    odds, levels = np.where(faulty, 1.0, -1.0)[:, None], fresh_levels(model)
+    live_band(readings, model.packed[0], noises_of(model), inputs, odds, levels, band)
+    centre, width = inputs[lookup.CENTRE, 0], series.noise.sigma * inputs[lookup.NOISE_FACTOR, 0]
+    for found, reach in zip(band[:, :, 0], (0, *series.noise.range), strict=True):
+        np.testing.assert_allclose(found, series.scale.inverse(centre + reach * width), rtol=0.04)
+
+
+def test_the_nearest_mode():
+    modes, values = np.array([[0, 0.1], [2, 0.1], [7, 1]]), np.linspace(-3, 10, 50)
+    assert [nearest_mode(v, modes, 3) for v in values] == place_in_modes(values, modes)[0].tolist()
+
+
+def test_an_age_is_no_counter_but_a_daily_total_is():
+    rows = np.arange(960)
+    gains = np.random.default_rng(0).uniform(1, 2, (10, 96))
+    assert restart_level(rows % 96 / 4) == 0 < restart_level(gains.cumsum(axis=1).ravel())
 
 
 def test_medians():

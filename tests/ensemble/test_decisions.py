@@ -7,8 +7,9 @@ from offbeat.ensemble.combine import spread_back
 from offbeat.ensemble.pareto import fit_pareto, pareto_excess
 from offbeat.ensemble.scaling import Scaling
 from offbeat.ensemble.threshold import MOST_PEAKS, Tail, choose_threshold, learn_tail
+from offbeat.events.bounds import calm_edges
 from offbeat.events.explain import EventContext, explain, number_pair
-from offbeat.events.stretches import backdated, find_stretches
+from offbeat.events.stretches import event_rows, find_stretches
 from offbeat.streaming.adaptive_threshold import AdaptiveThreshold
 
 
@@ -75,10 +76,22 @@ def test_stretches_merge_within_the_gap_but_not_across_a_break():
     ]
 
 
-def test_alarms_are_taken_back_to_where_their_fault_began():
-    alarms, leads = np.isin(np.arange(40), [10, 11, 30]), np.zeros(40)
-    leads[[10, 30]] = 4, 9
-    assert backdated(alarms, leads, 2, np.array([25])) == [slice(6, 12), slice(25, 31)]
+def test_an_event_goes_on_over_blank_rows_and_over_a_break_within_it():
+    scores = np.r_[1, 3, 9, np.full(30, np.nan), 4, 9, 1, 9, np.ones(11), 4]
+    assert event_rows(scores, 5, np.array([34, 36])) == [slice(1, 35), slice(36, 37)]
+
+
+def test_under_a_low_threshold_the_rows_about_a_clear_fault_stay_out_of_it():
+    scores = np.r_[2.2, 2.4, 12, 2.4, np.zeros(20), 1.5, 2.2, 1]
+    assert event_rows(scores, 2, np.empty(0, int)) == [slice(2, 3), slice(24, 26)]
+
+
+def test_only_a_clear_fault_loses_the_calm_rows_at_its_edges(random):
+    errors = random.uniform(-1, 1, 130)
+    errors[102:127] += 1
+    assert calm_edges(errors, 100) == (0, 0)
+    errors[102:127] += 9
+    assert calm_edges(errors, 100) == (2, 3)
 
 
 def test_the_adaptive_threshold_against_its_definition(random):

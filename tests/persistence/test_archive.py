@@ -37,7 +37,7 @@ def test_version_1_models_open_for_good(name):
     np.testing.assert_allclose(result.scores[::10], recorded, atol=2e-3, rtol=1e-3)
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_saved_auto_finds_what_it_found(version):
     model = offbeat.load(FIXTURES.with_name(f"version-{version}") / "auto.offbeat")
     assert (model.rows, model.periods[0]) == (480, "1 day (24 rows)")
@@ -47,12 +47,23 @@ def test_a_saved_auto_finds_what_it_found(version):
 
 
 def test_a_model_keeps_the_parameters_that_it_was_fitted_with(saved):
-    stricter = rewritten(
-        saved, lambda content: content.replace(b'"event_gap": 10', b'"event_gap": 300')
-    )
+    patient = rewritten(saved, lambda text: text.replace(b'to_close": 20', b'to_close": 70'))
     values = np.random.default_rng(1).normal(size=400)
-    values[[100, 200]] = 12
-    assert [len(from_bytes(data).detect(values).events) for data in (saved, stricter)] == [2, 1]
+    values[[100, 150]] = 12
+    alarms = [from_bytes(data).stream().update(values).alarms.sum() for data in (saved, patient)]
+    assert alarms == [2, 1]
+
+
+def test_a_stream_that_other_weights_made_is_rebuilt_from_its_rows():
+    values = np.random.default_rng(0).normal(size=900)
+    values[800] = 12
+    stream = offbeat.fit(values[:600]).stream()
+    stream.update(values[600:700])
+    stream.engine.scorer.live.weights = "others"
+    stream.engine.scorer.live.states = np.zeros((1, 7, 7), np.float32)
+    assert np.flatnonzero(from_bytes(to_bytes(stream)).update(values[700:]).alarms).tolist() == [
+        100
+    ]
 
 
 def test_a_tag_cannot_name_two_classes(saved):
@@ -62,7 +73,7 @@ def test_a_tag_cannot_name_two_classes(saved):
             pass
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_saved_stream_opens_for_good(version):
     stream = offbeat.load(FIXTURES.with_name(f"version-{version}") / "stream.state")
     assert stream.open_event.first == 100
@@ -75,7 +86,7 @@ def test_a_saved_stream_opens_for_good(version):
 def test_the_file_is_json_and_plain_arrays(saved):
     with zipfile.ZipFile(io.BytesIO(saved)) as archive:
         manifest, *arrays = archive.namelist()
-        assert json.loads(archive.read(manifest))["version"] == 2
+        assert json.loads(archive.read(manifest))["version"] == 3
         assert json.loads(archive.read(manifest))["release"] == offbeat.__version__
         for name in arrays:
             assert np.load(io.BytesIO(archive.read(name)), allow_pickle=False).dtype.kind in "biuf"
@@ -96,7 +107,7 @@ def test_damage_is_refused_or_harmless(saved, where, cut):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        (b'"version": 2', b'"version": 3', "newer Offbeat.*Upgrade"),
+        (b'"version": 3', b'"version": 4', "newer Offbeat.*Upgrade"),
         (
             b"'shape': (1,), }" + b" " * 13,
             b"'shape': (99999999999999,), }",

@@ -59,3 +59,71 @@ def test_an_update_still_unpacks_as_six_fields():
     *_, expected = update = offbeat.fit(noise(200)).stream().update([50.0])
     assert len(update) == 6
     assert update.lower[0, 0] < expected[0, 0] < update.upper[0, 0]
+
+
+def test_a_fault_that_keeps_growing_stays_open_and_alarms_again():
+    values = noise(3000) + np.maximum(np.arange(3000) - 1500, 0) ** 2 / 5000
+    stream = offbeat.fit(values[:1000]).stream()
+    update = stream.update(values[1000:])
+    assert stream.open_event.last == 1999
+    assert 3 <= update.alarms.sum() <= 6
+    assert all(event.summary.endswith("then it grew worse") for event in update.closed)
+
+
+def test_a_new_level_settles_and_the_return_from_it_is_no_news():
+    values = noise(3000)
+    values[1200:2000] += 10
+    values[2600] += 12
+    update = offbeat.fit(values[:1000]).stream().update(values[1000:])
+    assert np.flatnonzero(update.alarms).tolist() == [200, 1600]
+    assert update.closed[0].summary.endswith("it settled at a new level")
+
+
+def test_a_stuck_sensor_never_settles():
+    values = noise(2000)
+    values[1100:] = values[1100]
+    stream = offbeat.fit(values[:1000]).stream()
+    assert stream.update(values[1000:]).alarms.sum() == 1
+    assert (stream.open_event.kind, stream.open_event.first) == ("flatline", 100)
+
+
+def test_a_fault_the_other_way_inside_an_open_event_alarms_again():
+    values = noise(1150)
+    values[1010:] += 12
+    values[1100:1110] -= 32
+    alarms = offbeat.fit(values[:1000]).stream().update(values[1000:1110]).alarms
+    assert np.flatnonzero(alarms).tolist() == [10, 100]
+
+
+def test_a_huge_fault_hides_no_later_one():
+    values = noise(2000)
+    values[1100:1140] += 1e5
+    values[1400:1415] -= 9
+    alarms = offbeat.fit(values[:1000]).stream().update(values[1000:]).alarms
+    assert np.flatnonzero(alarms).tolist() == [100, 400]
+
+
+def test_a_fault_that_recurs_stays_a_fault():
+    values, starts = noise(9000), np.arange(1200, 9000, 310) + np.arange(26) ** 2 % 97
+    values[starts[:, None] + np.arange(4)] = 0
+    alarms = offbeat.fit(values[:1000]).stream().update(values[1000:]).alarms
+    np.testing.assert_array_equal(1000 + np.flatnonzero(alarms), starts)
+
+
+def test_a_refitted_model_is_that_of_the_rows_it_learned_from():
+    values = noise(1600)
+    stream = offbeat.fit(values[:1000]).stream()
+    stream.update(values[1000:])
+    assert stream.model.rows == 1500
+    spiky = noise(4000)
+    spiky[100::200] += 12
+    found = stream.model.detect(spiky)
+    np.testing.assert_array_equal(found.scores, offbeat.fit(values[:1500]).detect(spiky).scores)
+    assert len(found.events) == 20
+
+
+def test_blank_rows_are_an_event_from_the_first_to_the_last():
+    values = noise(700)
+    values[640:670] = np.nan
+    (event,) = offbeat.fit(values[:600]).stream().update(values[600:]).closed
+    assert (event.first, event.last, event.summary) == (40, 69, "No data from value for 30 rows")

@@ -17,7 +17,7 @@ from offbeat.batch.events import examine
 from offbeat.detectors.contract import Method, whole_setting
 from offbeat.detectors.registry import resolve
 from offbeat.ensemble.fitted_model import FittedModel, in_phase, with_policy
-from offbeat.ensemble.learning import Plan, runs_of
+from offbeat.ensemble.learning import Plan, grid_to_learn_on, runs_of
 from offbeat.ensemble.policy import Policy
 from offbeat.errors import OffbeatError, UnsuitableError
 from offbeat.events.event import Event
@@ -244,7 +244,7 @@ class Stream(Stored, tag="stream"):
             times = pd.to_datetime(table[:, 0].astype(np.int64), unit="us")
             if zone := pd.Timestamp(self.intake.latest).tz:
                 times = times.tz_localize("UTC").tz_convert(zone)
-        grid = to_grid(TimeSeries(table[:, 1:].copy(), times, self.plan.channels))
+        grid = grid_to_learn_on(TimeSeries(table[:, 1:].copy(), times, self.plan.channels))
         self._follow(Model._learn(runs_of(grid), replace(self.plan, clock=grid.clock))[0])
 
     def _follow(self, model: Model) -> None:

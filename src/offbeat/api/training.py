@@ -15,7 +15,7 @@ from offbeat.batch.events import examine
 from offbeat.batch.judging import judge
 from offbeat.detectors.contract import Method, Recording, whole_setting
 from offbeat.detectors.registry import resolve
-from offbeat.ensemble.learning import Plan, TrainingEvidence, joined, runs_of
+from offbeat.ensemble.learning import Piece, Plan, grid_to_learn_on, joined, runs_of
 from offbeat.ensemble.policy import Policy
 from offbeat.errors import OffbeatError
 from offbeat.io.read import has_default_names, read
@@ -28,7 +28,15 @@ def detect_within(
     series: TimeSeries, train: Any, method: str | Method, seed: int, policy: Policy
 ) -> Result:
     """Judge `series` by its own first `train` rows, or by all of them."""
-    grid = to_grid(series)
+    model, training, grid, trained = fit_within(series, train, method, seed, policy)
+    return Result(**vars(examine(series, grid, runs_of(grid), model, training, trained)))
+
+
+def fit_within(
+    series: TimeSeries, train: Any, method: str | Method, seed: int, policy: Policy
+) -> tuple[Model, list[Piece], Grid, int]:
+    """Also gives the grid of the whole series, and how many of its rows were learned from."""
+    grid = grid_to_learn_on(series)
     stop = None
     if train is not None:
         if isinstance(train, bool) or not 0 < int(train) <= len(series):
@@ -38,14 +46,12 @@ def detect_within(
             )
         stop = int(np.partition(grid.rows, int(train) - 1)[int(train) - 1]) + 1
     model, training = Model._learn(runs_of(grid, stop), _plan(series, grid, method, seed, policy))
-    return Result(
-        **vars(examine(series, grid, runs_of(grid), model, training, stop or len(grid.values)))
-    )
+    return model, training, grid, stop or len(grid.values)
 
 
 def fit_model(train: Any, method: str | Method, seed: int, policy: Policy) -> Model:
     first, *others = (read(part) for part in recordings_in(train))
-    grid = to_grid(first)
+    grid = grid_to_learn_on(first)
     plan = _plan(first, grid, method, seed, policy)
     runs = runs_of(grid)
     for other in others:
@@ -60,7 +66,7 @@ def fit_model(train: Any, method: str | Method, seed: int, policy: Policy) -> Mo
     return model
 
 
-def _with_plain_threshold(model: Model, runs: list[Recording], training: TrainingEvidence) -> Model:
+def _with_plain_threshold(model: Model, runs: list[Recording], training: list[Piece]) -> Model:
     """The baseline has its own threshold. Any other rule needs the scores of the training rows."""
     policy, breaks = model.plan.policy, np.cumsum([len(run.values) for run in runs])
     in_file = (

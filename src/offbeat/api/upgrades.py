@@ -72,9 +72,7 @@ class FirstStreamEngine(Stored, tag="stream-engine.version-1"):
             engine.threshold = AdaptiveThreshold.above(self.tail, model.ensemble.gap)
         if self.open:
             highest = np.zeros(len(model.ensemble.detectors))
-            highest[len(model.ensemble.members) if model.ensemble.baseline else 0] = self.open[
-                "score"
-            ]
+            highest[0] = self.open["score"]
             engine.open = OpenEvent(highest=highest, **self.open)
         engine.check()
         return engine

@@ -1,19 +1,21 @@
-"""From readings to the tracker's inputs: each series' value, usual value and noise."""
+"""From readings to the baseline's inputs: each series' value, usual value and noise."""
 
 import numpy as np
 
-from offbeat.baseline import terms, tracker
+from offbeat.baseline import terms
 from offbeat.baseline.scale import FARTHEST, LOG, ROOT
 from offbeat.kernel import kernel
 from offbeat.series import Floats, Ints, Singles
 
 _WHOLE = "channel driver kind first_term end_term start"
-_REAL = "origin unit least_noise never_negative restart level slope low high plain_size"
+_REAL = "origin unit least_noise never_negative restart level slope low high"
 SERIES = np.dtype([(n, np.int64) for n in _WHOLE.split()] + [(n, float) for n in _REAL.split()])
 TERM = np.dtype(
     [(name, np.int64) for name in ("kind", "key", "first_row", "rows")]
     + [("length", float), ("origin", float)]
 )
+READING, VALUE, CENTRE, BELOW, ABOVE, NOISE_FACTOR, LEAST_NOISE = range(7)
+"""The inputs. READING is in the data's units, and the others on the channel's scale."""
 SHIFT, POSSIBLE_SHIFT, DATE_KEYS = range(3)
 """The columns of a row's calendar: how far summer time has moved the rhythm, or may have."""
 
@@ -29,7 +31,7 @@ def look_up(
     previous: Floats,
     inputs: Floats,
 ) -> None:
-    """Fill the tracker's `inputs` from `readings`, which is rows x channels.
+    """Fill `inputs`, 7 x series x rows, from `readings`, which is rows x channels.
 
     `calendar` has a row for each row, or one for all. `tables` holds the terms' tables, one below
     another. `previous` holds each series' last reading, and moves on in place.
@@ -72,9 +74,9 @@ def look_up(
                 value, least = value / np.sqrt(abs(value) + 1), least / max(2 * abs(centre), 1.0)
             elif series.kind == LOG:
                 value, least = np.arcsinh(value), least / np.cosh(min(abs(centre), 30.0))
-            inputs[tracker.READING, index, row], inputs[tracker.VALUE, index, row] = reading, value
-            inputs[tracker.CENTRE, index, row] = centre
-            inputs[tracker.BELOW, index, row] = below + max(-moved, 0.0)
-            inputs[tracker.ABOVE, index, row] = above + max(moved, 0.0)
-            inputs[tracker.NOISE_FACTOR, index, row] = factor
-            inputs[tracker.LEAST_NOISE, index, row] = least
+            inputs[READING, index, row], inputs[VALUE, index, row] = reading, value
+            inputs[CENTRE, index, row] = centre
+            inputs[BELOW, index, row] = below + max(-moved, 0.0)
+            inputs[ABOVE, index, row] = above + max(moved, 0.0)
+            inputs[NOISE_FACTOR, index, row] = factor
+            inputs[LEAST_NOISE, index, row] = least

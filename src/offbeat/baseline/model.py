@@ -6,15 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from offbeat.baseline import calendar, lookup, outputs, tracker
+from offbeat.baseline import calendar, lookup
 from offbeat.baseline.drivers import find_relations
-from offbeat.baseline.limits import separate_peaks, tail_limit
-from offbeat.baseline.modes import LONGEST_STAY
 from offbeat.baseline.robust import median, spread
 from offbeat.baseline.seasons import learn_seasons
 from offbeat.baseline.series_model import (
     Context,
-    Decomposition,
     SeriesModel,
     learn_alone,
     learn_driven,
@@ -26,8 +23,8 @@ from offbeat.stored import Stored, require
 from offbeat.timegrid.clock import Clock
 
 _CHANNELS_ASKED = 4
-_FEWEST_TOGETHER = 4
 _CLEARLY_BETTER = 0.05
+_LEVEL_ROWS = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,14 +33,11 @@ class BaselineModel(Stored, tag="baseline.model"):
     series: tuple[SeriesModel, ...]
     """One for each channel that had readings, and then one for each relation to a driver."""
     parameters: Parameters
-    cycle: float = 0.0
     clock: Clock | None = None
     zone: str = ""
     """The zone whose summer time the rhythm follows, although the times do not show it."""
     summer: int = 0
     """1 if the seasons hold as they stand in that summer time, 0 if in winter."""
-    joint: tuple[float, float] = (0.0, np.inf)
-    """The usual joint departure of all channels, and how far above it the limit lies."""
 
     def check(self) -> None:
         require(
@@ -91,8 +85,7 @@ class BaselineModel(Stored, tag="baseline.model"):
         records = [
             (s.channel, s.driver, s.scale.kind, first, end, s.origin, s.scale.origin, s.scale.unit,
              s.scale.least_noise, s.scale.never_negative, s.scale.restart,
-             0.0 if len(s.modes) else s.level, 0.0 if len(s.modes) else s.slope, *s.noise.range,
-             self.parameters.share_of_range * s.scale.range)
+             0.0 if len(s.modes) else s.level, 0.0 if len(s.modes) else s.slope, *s.noise.range)
             for s, first, end in zip(self.series, ends, ends[1:], strict=False)
         ]  # fmt: skip
         term_records = [
@@ -102,35 +95,42 @@ class BaselineModel(Stored, tag="baseline.model"):
         tables = np.concatenate([np.empty((0, 4), np.float32), *(term.table for term in terms)])
         return np.array(records, lookup.SERIES), np.array(term_records, lookup.TERM), tables
 
-    def settings(self, sensitivity: float, patience: float) -> np.ndarray:
-        """The tracker's, for each series."""
-        records = np.zeros(len(self.series), tracker.SETTINGS)
-        for index, series in enumerate(self.series):
-            records[index] = series.noise.settings(self.parameters)[0]
-            record = records[index]
-            record["modes"][: len(series.modes)] = series.modes
-            record["mode_count"], record["transit"] = len(series.modes), series.transit
-            for name, value in vars(series.repeats).items():
-                record[name] = value
-        for name in ("limits", "longest_repeat", "longest_zero"):
-            records[name] /= sensitivity
-        records["longest_repeat"] = np.maximum(
-            records["longest_repeat"], self.parameters.least_flatline
-        )
-        records["fences"] /= min(sensitivity, 1.0)
-        records["modes"][:, :, LONGEST_STAY] /= min(sensitivity, 1.0)
-        records["patience"] = patience
-        return records
-
-    def inputs(self, readings: Floats, positions: Ints) -> Floats:
-        """The tracker's inputs for rows that follow no others."""
+    def inputs(self, readings: Floats, positions: Ints, breaks: Ints | None = None) -> Floats:
+        """Those of `lookup.look_up`, for rows that follow no others. `breaks` start new runs."""
         inputs = np.empty((7, len(self.series), len(readings)))
         previous, days = np.full(len(self.series), np.nan), self.calendar(positions)
         lookup.look_up(readings, positions, days, *self.packed, previous, inputs)
+        for index, series in enumerate(self.series if breaks is not None else ()):
+            if series.scale.restart:  # What a counter gained across a gap is no rate.
+                inputs[: lookup.CENTRE, index, breaks] = np.nan
         return inputs
 
     def only(self, chosen: Sequence[SeriesModel]) -> "BaselineModel":
         return replace(self, series=tuple(chosen))
+
+    def moved_to(self, readings: Floats, positions: Ints) -> "BaselineModel":
+        """The same model at the level of these rows, with which a lasting change has settled."""
+        inputs, moved = self.inputs(readings, positions), []
+        for index, series in enumerate(self.series):
+            away = departures_of(inputs[:, index])
+            if len(away := away[np.isfinite(away)]) and not len(series.modes):
+                level, settled = series.level + median(away), int(positions[0])
+                series = replace(series, level=level, settled=max(series.settled, settled))
+            moved.append(series)
+        return self.only(moved)
+
+    def levelled(self, readings: Floats, positions: Ints, stop: int) -> Floats:
+        """`readings`, with those before row `stop` moved to this model's level."""
+        readings, before = readings.copy(), slice(max(stop - _LEVEL_ROWS, 0), stop)
+        inputs = self.inputs(readings[before], positions[before])
+        for index, series in enumerate(self.series):
+            away, scale = departures_of(inputs[:, index]), series.scale
+            plain = series.driver < 0 and not len(series.modes) and not scale.restart
+            if plain and len(away := away[np.isfinite(away)]):
+                earlier = readings[:stop, series.channel]
+                if abs(level := median(away)) > spread(away - level):
+                    earlier[:] = scale.inverse(scale.forward(earlier) - level)
+        return readings
 
     def on_local_time(self, readings: Floats, positions: Ints) -> "BaselineModel":
         """The same model, following the summer time that clearly suits these rows best, if any."""
@@ -151,7 +151,7 @@ class BaselineModel(Stored, tag="baseline.model"):
 
 def departures_of(inputs: Floats) -> Floats:
     """From one series' inputs, how far each row lies from its range of usual values."""
-    return beyond(inputs[tracker.VALUE] - inputs[tracker.CENTRE], *inputs[tracker.BELOW :][:2])
+    return beyond(inputs[lookup.VALUE] - inputs[lookup.CENTRE], *inputs[lookup.BELOW :][:2])
 
 
 def _roughness(departures: Floats) -> float:
@@ -170,9 +170,8 @@ def learn_baseline(
     clock: Clock | None,
     parameters: Parameters,
     older: int = 0,
-    cycle: float = 0.0,
-) -> tuple[BaselineModel, list[Decomposition]]:
-    """Learn from `readings`, rows x channels, and say how each series' rows came apart.
+) -> BaselineModel:
+    """Learn from `readings`, rows x channels.
 
     `periods` are those to try as seasons. The first `older` rows serve the seasons only.
     """
@@ -181,45 +180,17 @@ def learn_baseline(
     if clock and zone:
         hours = calendar.summer_hours(positions, clock, zone)
         positions = positions + calendar.rows_in_an_hour(clock) * hours
-    context = Context(positions, older, periods, clock, parameters, channels, cycle)
+    context = Context(positions, older, periods, clock, parameters)
     by_channel = (learn_alone(np.array(column), k, context) for k, column in enumerate(readings.T))
     learned = [found for found in by_channel if found]
-    alone = {model.channel: model for model, _ in learned if not model.scale.restart}
+    alone = {model.channel: model for model in learned if not model.scale.restart}
     driven = (
         learn_driven(readings, alone[target], driver, context)
         for target, driver in find_relations(readings[older:])
         if target in alone and driver in alone
     )
     learned += [found for found in driven if found]
-    model = BaselineModel(
-        channels, tuple(series for series, _ in learned), parameters, cycle, clock, zone
-    )
-    if len(alone) >= _FEWEST_TOGETHER:
-        model = _with_joint_limit(model, [parts for _, parts in learned], len(readings))
-    return model, [parts for _, parts in learned]
-
-
-def _with_joint_limit(
-    model: BaselineModel, learned: Sequence[Decomposition], rows: int
-) -> BaselineModel:
-    squares, averages = np.zeros(rows), np.zeros((len(tracker.RATES), rows))
-    for series, parts in zip(model.series, learned, strict=True):
-        if series.driver < 0:
-            sigmas = np.zeros(rows)
-            sigmas[parts.rows] = np.clip(parts.sigmas, -2, 2)
-            tracker.smooth(sigmas, averages)
-            squares += averages[tracker.RATES.index(1 / outputs.JOINT_ROWS)] ** 2
-    sizes = np.sqrt(squares[squares > 0])
-    if len(sizes) < 4 * outputs.JOINT_ROWS:
-        return model
-    centre = median(sizes)
-    # Independent Gaussian channels give this spread.
-    unit = spread(sizes - centre, (4 * outputs.JOINT_ROWS - 2) ** -0.5)
-    peaks = separate_peaks((sizes[None] - centre) / unit, 2 * outputs.JOINT_ROWS)[0]
-    limit = model.parameters.joint_margin * tail_limit(
-        peaks, len(sizes), 2 * outputs.JOINT_ROWS, model.parameters
-    )
-    return replace(model, joint=(centre, unit * limit))
+    return BaselineModel(channels, tuple(learned), parameters, clock, zone)
 
 
 def _summer_time_zone(

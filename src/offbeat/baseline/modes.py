@@ -1,28 +1,29 @@
-"""Modes: a few usual levels, such as off and full load, and how long the source stays in each."""
+"""Modes: a few usual levels, such as off and full load."""
 
 import numpy as np
 
-from offbeat.baseline.robust import longest_stay, median, quantiles, run_lengths, sample, spread
+from offbeat.baseline.robust import median, quantiles, run_lengths, sample, spread
+from offbeat.kernel import kernel
 from offbeat.series import Floats, Ints
 
-LEVEL, SPREAD, LONGEST_STAY = range(3)
+LEVEL, SPREAD = range(2)
 """The columns of a table of modes."""
 MOST_MODES = 4
 MODE_REACH = 4.5
 """A row is in a mode if it lies within this many of its spreads."""
-NO_MODES = np.empty((0, 3))
+NO_MODES = np.empty((0, 2))
 _BINS = 64
 _SHORTEST_STAY, _LONGEST_SWITCH = 4, 8
 
 
-def learn_modes(values: Floats, least: Floats) -> tuple[Floats, float]:
-    """The modes, lowest first, and the most rows that a change from one to another may take.
+def learn_modes(values: Floats, least: Floats) -> Floats:
+    """The modes, lowest first.
 
     `least` is the least noise at each row. There are no modes, or at least two.
     """
     low, high = quantiles(values, 0.02, 0.98)
     if high <= low or len(values) < 48:
-        return NO_MODES, 0.0
+        return NO_MODES
     bins = np.clip((values - low) / (high - low) * (_BINS - 1) + 0.5, 0, _BINS - 1).astype(int)
     shares = np.bincount(sample(bins), minlength=_BINS) / min(len(bins), len(sample(bins)))
     crowded = shares > 0.7 / _BINS
@@ -42,12 +43,12 @@ def learn_modes(values: Floats, least: Floats) -> tuple[Floats, float]:
             flat &= noise <= 0.9 * spread(np.diff(values)[inside[1:] & inside[:-1]])
             modes.append((level, noise, median(least[inside])))
     if not 2 <= len(modes) <= MOST_MODES:
-        return NO_MODES, 0.0
+        return NO_MODES
     levels, noises, floors = np.array(modes).T
     if (np.diff(levels) < MODE_REACH * (noises[1:] + noises[:-1])).any():
-        return NO_MODES, 0.0
+        return NO_MODES
     spreads = np.maximum(noises, np.minimum(floors, np.diff(levels).min() / 10))
-    table = np.stack((levels, spreads, np.zeros(len(modes))), axis=1)
+    table = np.stack((levels, spreads), axis=1)
     nearest, between = place_in_modes(values, table)
     places = np.where(between, -1, nearest)
     starts, stays = run_lengths(places)
@@ -60,11 +61,17 @@ def learn_modes(values: Floats, least: Floats) -> tuple[Floats, float]:
     passing = stays[(states < 0) & (stays <= transit)].sum() / len(values)
     ramps = flat and 0.75 * between.mean() < passing < 0.5
     if not ramps and (between.mean() > 0.1 or transit > _LONGEST_SWITCH):
-        return NO_MODES, 0.0
-    starts, stays = run_lengths(nearest)
-    for mode in range(len(table)):
-        table[mode, LONGEST_STAY] = longest_stay(stays[nearest[starts] == mode])
-    return table, transit
+        return NO_MODES
+    return table
+
+
+@kernel
+def nearest_mode(value: float, modes: Floats, count: int) -> int:
+    """Among the first `count` rows of `modes`."""
+    mode = 0
+    while mode + 1 < count and 2 * value > modes[mode, LEVEL] + modes[mode + 1, LEVEL]:
+        mode += 1
+    return mode
 
 
 def place_in_modes(values: Floats, modes: Floats) -> tuple[Ints, np.ndarray]:

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from offbeat.baseline.robust import median, quantiles, sample, spread
-from offbeat.series import Floats
+from offbeat.kernel import Record, kernel
+from offbeat.series import Floats, Ints
 from offbeat.stored import Stored, require
 
 PLAIN, ROOT, LOG = range(3)
@@ -29,8 +30,6 @@ class Scale(Stored, tag="baseline.scale"):
     never_negative: bool = False
     restart: float = 0.0
     """For a counter, which is judged by its increase: a fall to below this is a restart."""
-    range: float = 0.0
-    """Of what is judged, without its rare extremes."""
 
     def check(self) -> None:
         require(self.kind in (PLAIN, ROOT, LOG) and self.unit > 0 < self.least_noise, "scale")
@@ -57,6 +56,16 @@ class Scale(Stored, tag="baseline.scale"):
         return 1 / (np.hypot(size, 1) if self.kind == LOG else np.ones_like(size)) / self.unit
 
 
+@kernel
+def reading_of(scale: Record, value: float) -> float:
+    """`Scale.inverse` of one value, for any record with the scale's kind, origin and unit."""
+    if scale.kind == ROOT:
+        value *= (abs(value) + np.sqrt(value * value + 4)) / 2
+    elif scale.kind == LOG:
+        value = np.sinh(min(max(value, -30.0), 30.0))
+    return scale.origin + scale.unit * value
+
+
 def restart_level(readings: Floats) -> float:
     """For a counter, the level below which a fall is a restart. For any other channel, 0."""
     with np.errstate(over="ignore", invalid="ignore"):
@@ -70,10 +79,21 @@ def restart_level(readings: Floats) -> float:
     restarts = falls & (after >= 0) & (after < level)
     if (falls & ~restarts).sum() > len(rises) / 300:
         return 0.0
+    if _is_age(rises, np.flatnonzero(restarts)):
+        return 0.0
     # Noise on a straight climb is undone by the next step. A counter's increases are not.
     odd = steps[~falls] - median(steps[~falls])
     odd = np.clip(odd / max(spread(odd), 1e-300), -4, 4)
     return level if restarts.any() or odd[1:] @ odd[:-1] >= -0.3 * (odd @ odd) else 0.0
+
+
+def _is_age(rises: Floats, restarts: Ints) -> bool:
+    """An age gains evenly and restarts on a schedule, so its height is the news."""
+    waits = np.diff(restarts).astype(float)
+    return len(waits) >= 3 and all(
+        median(np.abs(own - median(own))) < share * median(own)
+        for own, share in ((rises, 0.02), (waits, 0.2))
+    )
 
 
 def increases(readings: Floats, restart: float) -> Floats:
@@ -130,15 +150,7 @@ def learn_scale(
         least_noise = max(least_noise, high / 20 - low / 20)
     with np.errstate(over="ignore"):
         unit = max(spread(np.clip(sample(readings) - centre, -1e150, 1e150)), least_noise)
-    plain = Scale(
-        PLAIN,
-        centre,
-        unit,
-        least_noise,
-        never_negative,
-        restart,
-        min(float(np.ptp(np.divide(quantiles(readings, 0.05, 0.95), 2))), 1e300) * 2,
-    )
+    plain = Scale(PLAIN, centre, unit, least_noise, never_negative, restart)
     if low < 0 or centre < _COARSE_STEPS * step or high < 1.2 * low:
         return plain
     knee = max(tenth / 20, centre / 200, 3 * step)

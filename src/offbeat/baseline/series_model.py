@@ -9,6 +9,7 @@ import numpy as np
 from offbeat.baseline import terms as columns
 from offbeat.baseline.calendar import learn_calendar
 from offbeat.baseline.drivers import learn_curve
+from offbeat.baseline.forecast import forecast
 from offbeat.baseline.modes import (
     LEVEL,
     MOST_MODES,
@@ -17,7 +18,7 @@ from offbeat.baseline.modes import (
     learn_modes,
     place_in_modes,
 )
-from offbeat.baseline.noise import Noise, learn_forecast, with_limits
+from offbeat.baseline.noise import Noise, learn_forecast, normal_range
 from offbeat.baseline.repeats import Repeats, learn_repeats
 from offbeat.baseline.robust import median, quantiles, slow_level, spread
 from offbeat.baseline.scale import PLAIN, Scale, increases, learn_scale, restart_level
@@ -44,19 +45,22 @@ class SeriesModel(Stored, tag="baseline.series"):
     periods: tuple[float, ...]
     terms: tuple[Term, ...]
     modes: Floats
-    transit: float
     level: float
     slope: float
     origin: int
     noise: Noise
-    known_levels: tuple[float, float]
-    """The lowest and highest lasting departure that would still be like the training rows."""
     settled: int
     """The position of the last lasting change in training."""
 
     def check(self) -> None:
-        require(self.modes.shape[1:] == (3,) and len(self.modes) <= MOST_MODES, "set of modes")
-        require(self.channel >= 0 and len(self.known_levels) == 2, "channel")
+        require(
+            self.modes.shape[1:] in ((2,), (3,)) and len(self.modes) <= MOST_MODES, "set of modes"
+        )
+        require(self.channel >= 0, "channel")
+
+    def upgraded(self) -> "SeriesModel":
+        """Up to format version 2, each mode had a limit on the stay in it."""
+        return replace(self, modes=self.modes[:, :2].copy())
 
 
 class Decomposition(NamedTuple):
@@ -71,8 +75,6 @@ class Decomposition(NamedTuple):
     noise_regimes: Regimes
     rest: Floats
     """What the regimes leave."""
-    sigmas: Floats
-    """Each row's error in standard errors, which `learn_noise` fills in."""
 
 
 class Context(NamedTuple):
@@ -84,9 +86,6 @@ class Context(NamedTuple):
     periods: Sequence[float]
     clock: Clock | None
     parameters: Parameters
-    series: int
-    cycle: float
-    """The main period, if it is long enough to hide a brief peak. Else 0."""
 
 
 def decompose(
@@ -103,7 +102,7 @@ def decompose(
     edges = noise_regimes.edges(len(left))
     sizes = np.array([spread(part, least) for part in np.split(steps, edges[1:-1])])
     levels = np.repeat(sizes / sizes[np.argmax(np.diff(edges))], np.diff(edges))
-    return Decomposition(rows, time, regimes, levels, noise_regimes, rest, np.zeros(len(rest)))
+    return Decomposition(rows, time, regimes, levels, noise_regimes, rest)
 
 
 def learn_noise(
@@ -132,12 +131,10 @@ def learn_noise(
             by_phase = term.at(positions, columns.NOISE)
             errors, factors = errors / by_phase[calm], factors * by_phase
     sigma = spread(errors, 1e-3 * floor)
-    steps = np.minimum(np.abs(np.diff(errors)), 3.4 * sigma)
-    noise = replace(noise, sigma=sigma, usual_step=max(float(steps.mean()) / sigma, 0.3))
-    noise, parts.sigmas[:] = with_limits(
-        noise, parts.rest, factors, least, context.parameters, context.series, context.cycle
-    )
-    return noise, term
+    widths = np.maximum(sigma * factors, least)
+    sigmas = (parts.rest - forecast(parts.rest, widths, noise)[0]) / widths
+    usual = sigmas[np.abs(sigmas) <= max(3 * quantiles(np.abs(sigmas), 0.95)[0], 1)]
+    return replace(noise, sigma=sigma, range=normal_range(usual)), term
 
 
 def in_modes(values: Floats, modes: Floats) -> tuple[Floats, Floats, np.ndarray]:
@@ -147,9 +144,7 @@ def in_modes(values: Floats, modes: Floats) -> tuple[Floats, Floats, np.ndarray]
     return (values - modes[nearest, LEVEL]) / spreads, spreads, ~between
 
 
-def learn_alone(
-    readings: Floats, channel: int, context: Context
-) -> tuple[SeriesModel, Decomposition] | None:
+def learn_alone(readings: Floats, channel: int, context: Context) -> SeriesModel | None:
     """None if the channel has too few readings."""
     restart = restart_level(readings[context.older :])
     judged = increases(readings, restart)
@@ -179,7 +174,7 @@ def learn_alone(
         seasons, left, longer = learn_seasons(left, positions, long, floor, older)
         terms, periods = terms + dates + seasons, periods + longer
     rows, values, least, left = rows[older:], values[older:], least[older:], left[older:]
-    modes, transit = learn_modes(values, least)
+    modes = learn_modes(values, least)
     if len(modes):
         odd = np.abs(left - slow_level(left))
         far = np.diff(modes[:, LEVEL]).min() / 4
@@ -194,13 +189,13 @@ def learn_alone(
             left, spreads, inside = in_modes(values, modes)
             rows, left, least = rows[inside], left[inside], (least / spreads)[inside]
             terms, periods, period = [], [], None
-    unfinished = (channel, -1, scale, repeats, tuple(periods), tuple(terms), modes, transit)
+    unfinished = (channel, -1, scale, repeats, tuple(periods), tuple(terms), modes)
     return _finished(unfinished, left, rows, np.ones(len(rows)), least, period, context)
 
 
 def learn_driven(
     readings: Floats, alone: SeriesModel, driver: int, context: Context
-) -> tuple[SeriesModel, Decomposition] | None:
+) -> SeriesModel | None:
     """`alone`'s channel as a function of `driver`. `readings` is rows x channels."""
     target, cause = readings[:, alone.channel], readings[:, driver]
     rows = np.flatnonzero(np.isfinite(target) & np.isfinite(cause))
@@ -218,20 +213,20 @@ def learn_driven(
     if curve is None:
         return None
     centre, below, above, factors = (curve.at(cause[rows], column) for column in range(4))
-    unfinished = (alone.channel, driver, scale, Repeats(), (), (curve,), NO_MODES, 0.0)
+    unfinished = (alone.channel, driver, scale, Repeats(), (), (curve,), NO_MODES)
     left = beyond(values - centre, below, above)
     return _finished(unfinished, left, rows, factors, np.full(len(rows), least), None, context)
 
 
 def _finished(
-    unfinished: tuple[int, int, Scale, Repeats, tuple[float, ...], tuple[Term, ...], Floats, float],
+    unfinished: tuple[int, int, Scale, Repeats, tuple[float, ...], tuple[Term, ...], Floats],
     left: Floats,
     rows: Ints,
     factors: Floats,
     least: Floats,
     period: float | None,
     context: Context,
-) -> tuple[SeriesModel, Decomposition]:
+) -> SeriesModel:
     """Add the trend and the noise. The line is that of the latest regime."""
     positions = context.positions[rows]
     parts = decompose(left, rows, positions, factors, median(least), context.parameters)
@@ -239,15 +234,9 @@ def _finished(
     noise, by_phase = learn_noise(parts, factors, least, context, period, seasons)
     regimes = parts.regimes
     level, slope = regimes.line(len(regimes.changes), parts.time)
-    levels = slow_level(left - level - slope * parts.time)
-    margin = context.parameters.least_shift * spread(parts.rest, median(least))
-    margin += float(np.ptp(slow_level(parts.rest))) * noise.growth[-1] / noise.growth[5]
-    known = (-np.inf, np.inf) if slope else (levels.min() - margin, levels.max() + margin)
     settled = positions[regimes.changes[-1].row if regimes.changes else 0]
     noise = replace(noise, sigma=noise.sigma * float(parts.noise_levels[-1]))
-    if slope:  # A line is less sure beyond its end than a level is.
-        noise = replace(noise, doubt=4 * noise.doubt)
     model = SeriesModel(
-        *unfinished, float(level), float(slope), int(positions[0]), noise, known, int(settled)
+        *unfinished, float(level), float(slope), int(positions[0]), noise, int(settled)
     )
-    return replace(model, terms=(*model.terms, by_phase)) if by_phase else model, parts
+    return replace(model, terms=(*model.terms, by_phase)) if by_phase else model

@@ -5,15 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from offbeat.batch.baseline_events import LASTING_CHANGE
 from offbeat.batch.findings import Findings
-from offbeat.batch.judging import Judgement, judge
+from offbeat.batch.judging import judge
 from offbeat.batch.missing import missing_data
-from offbeat.batch.stretch import EventStretch
+from offbeat.batch.stretch import EventStretch, Judgement
 from offbeat.detectors.contract import Recording
-from offbeat.detectors.nearest_window.whole_file import SEARCHES
 from offbeat.ensemble.fitted_model import FittedModel
-from offbeat.ensemble.learning import TrainingEvidence
+from offbeat.ensemble.learning import Piece
 from offbeat.events.event import Event
 from offbeat.events.explain import describe_moment, describe_rows, explain, explain_gap
 from offbeat.series import Ints, TimeSeries
@@ -25,7 +23,7 @@ def examine(
     grid: Grid,
     runs: Sequence[Recording],
     model: FittedModel,
-    training: TrainingEvidence | None = None,
+    training: Sequence[Piece] = (),
     trained: int = 0,
 ) -> Findings:
     """Find, explain and place the events. The first `trained` grid rows were learned from."""
@@ -45,7 +43,6 @@ def examine(
     notes = model.notes
     if len(series) < ensemble.span:
         notes += (f"Some detectors need {ensemble.span:,} rows, and so had no say.",)
-    extra = (LASTING_CHANGE, "missing data", *(SEARCHES if ensemble.searches else ()))
     back = slice(None) if placer.order is None else grid.rows
     return Findings(
         series,
@@ -54,7 +51,7 @@ def examine(
         events,
         judged.expected[back],
         model.plan.method.name,
-        tuple(dict.fromkeys((*ensemble.detectors, *(extra if ensemble.baseline else ())))),
+        (*dict.fromkeys(ensemble.detectors), *(("missing data",) if ensemble.baseline else ())),
         model.periods,
         tuple(dict.fromkeys((*series.notes, *grid.notes, *notes))),
         flags[back],

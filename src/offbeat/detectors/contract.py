@@ -14,7 +14,6 @@ from typing import Any, ClassVar, NamedTuple, TypeAlias
 import numpy as np
 
 from offbeat.baseline.model import BaselineModel
-from offbeat.baseline.series_model import Decomposition
 from offbeat.errors import OffbeatError, UnsuitableError
 from offbeat.parameters import Parameters
 from offbeat.periodicity.periods import Rhythm
@@ -177,12 +176,11 @@ class Fit(NamedTuple):
 
 
 class BaselineFit(NamedTuple):
-    """The baseline, which judges readings in their own units and calibrates itself."""
+    """The baseline, on which the trained scorer stands. It takes readings in their own units."""
 
     model: BaselineModel
-    learned: Sequence[Decomposition]
     searches: bool = False
-    """True if a file should also be searched for unusual windows."""
+    """True if the evidence includes the searches for unusual windows."""
     notes: Sequence[str] = ()
 
 

@@ -33,7 +33,7 @@ def score_block(ensemble: Ensemble, evidence: Sequence[Evidence]) -> BlockScores
     if first.shares.shape[1] > 1:
         for member, own in pairs:
             attribution += member.spread(member.attribution(own), own)
-    alone = len(pairs) == 1 and not ensemble.baseline
+    alone = len(pairs) == 1
     return BlockScores(
         combine(by_member),
         by_member,

@@ -20,8 +20,3 @@ def spread_back(scores: Floats, span: int) -> Floats:
 def combine(scores: Floats) -> Floats:
     """From detectors x rows, the highest score of each row. NaN where none has an opinion."""
     return np.fmax.reduce(scores, axis=0, initial=np.nan)
-
-
-def from_ratios(ratios: Floats, threshold: float) -> Floats:
-    """Scores from shares of a limit. Past it they grow slowly, so that junk drowns nothing."""
-    return threshold * (np.minimum(ratios, 1) + np.log(np.maximum(ratios, 1)))

@@ -6,9 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from offbeat.baseline.model import BaselineModel
-from offbeat.baseline.tracker import CAUSES
 from offbeat.ensemble.calibrated_scorer import CalibratedScorer
 from offbeat.ensemble.threshold import Tail
+from offbeat.evidence.curves import NAMES
+from offbeat.evidence.windows import SEARCHES
 from offbeat.periodicity.periods import Rhythm
 from offbeat.series import Floats
 from offbeat.stored import Stored, require
@@ -27,12 +28,12 @@ class Ensemble(Stored, tag="ensemble"):
     notes: tuple[str, ...]
     baseline: BaselineModel | None = None
     searches: bool = False
-    """True if a file is also searched for unusual windows."""
+    """True if the evidence includes the searches for unusual windows."""
     errors: Floats | None = None
     """Without a baseline: the normal range about the expected value, 2 x channels, scaled."""
 
     def check(self) -> None:
-        require((self.members or self.baseline) and self.threshold > 0, "ensemble")
+        require(bool(self.members) != bool(self.baseline) and self.threshold > 0, "ensemble")
 
     @cached_property
     def span(self) -> int:
@@ -45,8 +46,10 @@ class Ensemble(Stored, tag="ensemble"):
 
     @cached_property
     def detectors(self) -> tuple[str, ...]:
-        """All that can raise an alarm: the members, and then the baseline's statistics."""
-        return (*(member.name for member in self.members), *(CAUSES if self.baseline else ()))
+        """All that an event can be detected by: the members, or else the kinds of evidence."""
+        if self.baseline:
+            return (*NAMES, *(SEARCHES if self.searches else ()))
+        return tuple(member.name for member in self.members)
 
     def scores_by_name(self, scores: Floats) -> dict[str, float]:
         """From one score for each of `detectors`, or the first few, the highest by name."""

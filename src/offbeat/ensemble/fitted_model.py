@@ -7,10 +7,10 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from offbeat.baseline.review import first_position
+from offbeat.baseline.phase import first_position
 from offbeat.detectors.contract import Method, Recording
 from offbeat.ensemble.ensemble import Ensemble
-from offbeat.ensemble.learning import Plan, TrainingEvidence, joined, learn
+from offbeat.ensemble.learning import Piece, Plan, joined, learn
 from offbeat.ensemble.notes import describe_baseline
 from offbeat.ensemble.scaling import Scaling
 from offbeat.events.gaps import gap_limits
@@ -46,7 +46,7 @@ class FittedModel(Stored):
         plan: Plan,
         on_one_clock: bool = True,
         older: Recording | None = None,
-    ) -> tuple[Self, TrainingEvidence]:
+    ) -> tuple[Self, list[Piece]]:
         """Learn from `runs` of readings, and from a thinned sample of `older` ones."""
         scaling, ensemble, training = learn(runs, plan, on_one_clock, older)
         recent = joined(runs) if on_one_clock and ensemble.baseline else runs[-1]

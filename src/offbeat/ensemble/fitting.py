@@ -15,6 +15,7 @@ from offbeat.ensemble.policy import Policy, tail_level
 from offbeat.ensemble.threshold import learn_tail
 from offbeat.periodicity.periods import Rhythm
 from offbeat.quantiles import column_quantile
+from offbeat.scoring.scale import THRESHOLD
 from offbeat.series import Bools, Floats
 
 _SHORTEST_BLOCK = 100
@@ -23,36 +24,18 @@ _CAUTION = 3.0
 
 def fit_ensemble(
     method: Method, reference: Reference, policy: Policy | None = None
-) -> tuple[Ensemble, list[Fit], BaselineFit | None]:
-    """The fits hold what the members and the baseline say of the reference itself."""
+) -> tuple[Ensemble, list[Fit]]:
+    """The fits hold what the members say of the reference itself."""
     named = method.fit_members(reference)
-    baseline = next((fit for _, fit in named if isinstance(fit, BaselineFit)), None)
-    fitted = [(name, fit) for name, fit in named if isinstance(fit, Fit)]
     notes = tuple(note for _, fit in named for note in fit.notes)
     ensemble = Ensemble(reference.rhythm, (), 1.0, learn_tail(np.empty(0)), None, notes)
-    if fitted:
-        ensemble = _with_members(
-            ensemble, fitted, reference, policy if policy and not baseline else Policy()
-        )
-    if baseline:
-        # The members' threshold becomes the baseline's, so that all share one scale.
-        threshold = reference.parameters.threshold
-        factor = reference.parameters.cycle_margin * ensemble.threshold / threshold
-        members = tuple(
-            replace(m, calibration=replace(m.calibration, unit=m.calibration.unit * factor))
-            for m in ensemble.members
-        )
-        ensemble = Ensemble(
-            reference.rhythm,
-            members,
-            threshold,
-            ensemble.tail,
-            threshold,
-            notes,
-            baseline.model,
-            baseline.searches,
-        )
-    return ensemble, [fit for _, fit in fitted], baseline
+    if isinstance(first := named[0][1], BaselineFit):
+        ensemble = replace(ensemble, threshold=THRESHOLD, plain_level=THRESHOLD)
+        return replace(ensemble, baseline=first.model, searches=first.searches), []
+    fitted = [(name, fit) for name, fit in named if isinstance(fit, Fit)]
+    return _with_members(ensemble, fitted, reference, policy or Policy()), [
+        fit for _, fit in fitted
+    ]
 
 
 def _with_members(

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from offbeat.baseline.series_model import Decomposition
 from offbeat.detectors.contract import Evidence, Method, Recording, Reference
 from offbeat.ensemble.ensemble import Ensemble
 from offbeat.ensemble.fitting import fit_ensemble
@@ -16,10 +15,10 @@ from offbeat.ensemble.scaling import Scaling, counters, learn_scaling
 from offbeat.errors import UnsuitableError
 from offbeat.parameters import Parameters
 from offbeat.periodicity.periods import Rhythm, find_rhythm
-from offbeat.series import Floats
+from offbeat.series import Floats, TimeSeries
 from offbeat.stored import Stored, require
 from offbeat.timegrid.clock import Clock
-from offbeat.timegrid.grid import Grid
+from offbeat.timegrid.grid import Grid, to_grid
 
 _MOST_VALUES = 1 << 23
 _PIECES = 4
@@ -57,14 +56,6 @@ class Piece(NamedTuple):
     evidence: Sequence[Evidence]
 
 
-class TrainingEvidence(NamedTuple):
-    """What learning found out about the training rows themselves."""
-
-    pieces: list[Piece]
-    learned: Sequence[Decomposition] | None
-    """The baseline's, if it learned from all the rows."""
-
-
 def joined(runs: Sequence[Recording]) -> Recording:
     return runs[0] if len(runs) == 1 else Recording(*map(np.concatenate, zip(*runs, strict=True)))
 
@@ -87,9 +78,23 @@ def rhythm_of(readings: Sequence[Floats], clock: Clock | None) -> Rhythm:
     return find_rhythm(readings, clock.hints() if clock else ())
 
 
+def grid_to_learn_on(series: TimeSeries) -> Grid:
+    """On the local clock, unless the rhythm is a machine's, which ignores summer time."""
+    grid = to_grid(series)
+    clock = grid.clock
+    if not clock or clock.zone in ("", "UTC") or clock.closed or clock.months or not clock.even:
+        return grid
+    rhythm = rhythm_of([run.values for run in runs_of(grid)], clock)
+    hours = [period * clock.seconds / 3600 for period in rhythm.periods]
+    daily = any(length > 5 for length in hours)
+    if not rhythm.steady or daily or all(abs(1 / h - round(1 / h)) < 0.02 for h in hours):
+        return grid
+    return to_grid(series, replace(clock, elapsed=True))
+
+
 def learn(
     runs: Sequence[Recording], plan: Plan, on_one_clock: bool, older: Recording | None = None
-) -> tuple[Scaling, Ensemble, TrainingEvidence]:
+) -> tuple[Scaling, Ensemble, list[Piece]]:
     """Learn from `runs` of readings. Only on one clock do positions tell the phase across runs.
 
     `older` is a thinned sample of the rows before them.
@@ -130,17 +135,12 @@ def learn(
         plan.parameters,
     )
     del scaled
-    ensemble, fits, baseline = fit_ensemble(plan.method, reference, plan.policy)
+    ensemble, fits = fit_ensemble(plan.method, reference, plan.policy)
     pieces = [
         Piece(run, rows, [fit.reviews[index] for fit in fits])
         for index, (run, rows) in enumerate(chosen)
     ]
-    whole = baseline and sum(map(len, readings)) <= budget
-    return (
-        scaling,
-        ensemble,
-        TrainingEvidence(pieces, baseline.learned if baseline and whole else None),
-    )
+    return scaling, ensemble, pieces
 
 
 def _pieces(lengths: list[int], budget: int) -> list[tuple[int, slice]]:

@@ -9,14 +9,16 @@ import numpy as np
 from offbeat.events.event import Event
 from offbeat.phrases import counted
 from offbeat.quantiles import column_quantile
-from offbeat.series import Floats
+from offbeat.series import Bools, Floats
 from offbeat.timegrid.clock import Clock
 
 CONTEXT_ROWS = 128
 _MOST_CHANNELS = 5
 _LEAST_SHARE = 0.05
+_NOTABLE = 3.0
+"""A detector with this score is named."""
 _SHORTEST_FLATLINE = 8
-_LONGEST_SPIKE = 24
+_LONGEST_SPIKE = _SHORTEST_TREND = 24
 
 
 class EventContext(NamedTuple):
@@ -31,8 +33,8 @@ class EventContext(NamedTuple):
     detectors: dict[str, float]
     """Each detector's highest score."""
     remark: str = ""
-    kind: str = ""
-    """The kind, if the way that the event was found settles it, and its bounds too."""
+    within: Bools | None = None
+    """Which values lie in the normal range, if that is known."""
     since: str = ""
     """When it began, in words, if it has not ended."""
 
@@ -78,6 +80,13 @@ class Explanation(NamedTuple):
         )
 
 
+def named_evidence(weights: Mapping[str, float]) -> dict[str, float]:
+    """The kinds of evidence that weighed at least half as much as any, as an event's detectors."""
+    most = max(weights.values())
+    least = min(most / 2, most)
+    return {name: _NOTABLE + own - least for name, own in weights.items() if own >= least}
+
+
 def explain(
     context: EventContext, names: Sequence[str], units: Mapping[str, str]
 ) -> Explanation | None:
@@ -93,21 +102,21 @@ def explain(
     detected_by = [
         name
         for name in loudest
-        if context.detectors[name] >= min(context.detectors[loudest[0]], 3.0)
+        if context.detectors[name] >= min(context.detectors[loudest[0]], _NOTABLE)
     ]
 
     observed, expected = context.observed[:, involved[0]], context.expected[:, involved[0]]
     before = observed[: context.lead] if np.isfinite(observed[: context.lead]).any() else observed
     expected = np.where(np.isnan(expected), column_quantile(before[:, None], 0.5), expected)
-    if context.kind:
-        kind, first, last, peak = (
-            context.kind,
-            *_typical(observed, expected, context.lead, context.kind),
-        )
-    else:
-        kind, first, last, peak = _classify(
-            observed, expected, context.lead, detected_by, len(names) > 1
-        )
+    kind, first, last, peak = _classify(
+        observed, expected, context.lead, detected_by, len(names) > 1
+    )
+    if (
+        kind in ("spike", "dip")
+        and context.within is not None
+        and context.within[peak, involved[0]]
+    ):
+        kind = "changed shape"
     name, since = names[involved[0]], context.since if last - first >= _SHORTEST_FLATLINE else ""
     summary = _summary(kind, name, units.get(name, ""), observed[peak], expected[peak], since)
     if others := [names[channel] for channel in involved[1:]]:
@@ -149,6 +158,14 @@ def _roughness(values: Floats) -> float:
     return float(np.median(steps)) if len(steps) >= 4 else math.nan
 
 
+def _keeps_growing(residual: Floats) -> bool:
+    """Whether the departure grows from each quarter to the next, and by much in all."""
+    if len(residual) < _SHORTEST_TREND:
+        return False
+    levels = np.array([np.median(part) for part in np.array_split(residual / residual.mean(), 4)])
+    return bool((np.diff(levels) > 0).all() and levels[3] > 2 * levels[0])
+
+
 def _classify(
     observed: Floats, expected: Floats, lead: int, detected_by: list[str], related: bool
 ) -> tuple[str, int, int, int]:
@@ -179,13 +196,15 @@ def _classify(
         edges = [large[0], large[-1], *notable] if len(notable) <= 5 else [first, last]
         if max(edges) - min(edges) < _LONGEST_SPIKE:
             return ("spike" if residual[top] > 0 else "dip"), int(min(edges)), int(max(edges)), peak
-    if related and detected_by[0] == "relation":
+    if related and detected_by == ["relation"]:
         return "broken relation", *_typical(observed, expected, lead, "broken relation")
     if related and detected_by[0] == "pca":
         return "broken relation", first, last, peak
     if abs(residual.mean()) > 0.75 * size.mean():
         if len(rows) < _SHORTEST_FLATLINE:
             return ("spike" if residual[top] > 0 else "dip"), first, last, peak
+        if _keeps_growing(residual):
+            return "trend", *_typical(observed, expected, lead, "trend")
         # The largest departure is partly noise, so a typical one stands for the shift.
         shares = (residual / residual.mean()).round(5)
         typical = np.argsort(shares, kind="stable")[len(rows) // 2]

@@ -4,21 +4,44 @@ from itertools import pairwise
 
 import numpy as np
 
-from offbeat.series import Bools, Floats, Ints
+from offbeat.scoring.scale import EDGE, THRESHOLD
+from offbeat.series import Floats, Ints
 
+EVENT_GAP = 10
+"""Rows. High scores this near to each other are one event."""
 _EDGE = 0.7
 _AFTER_EFFECT = 1.6
 _NOTABLE = 2.0
 _CLEAR = 4.0
 
 
-def find_stretches(scores: Floats, threshold: float, gap: int, breaks: Ints) -> list[slice]:
-    """Runs of high scores that pass `threshold` somewhere.
+def event_rows(scores: Floats, threshold: float, breaks: Ints) -> list[slice]:
+    """The events in the trained scorer's `scores`. A row without a reading has NaN, and is skipped.
+
+    An event goes on across a break only if the rows on both sides are in it.
+    """
+    seen = np.flatnonzero(scores == scores)
+    scores, breaks = scores[seen], np.searchsorted(seen, breaks)
+    breaks = breaks[(breaks > 0) & (breaks < len(seen))]
+    breaks = breaks[np.minimum(scores[breaks - 1], scores[breaks]) <= EDGE * threshold]
+    events = []
+    for run in find_stretches(scores, threshold, EVENT_GAP, breaks, EDGE):
+        # Under a low threshold, the rows about a clear fault still do not belong to it.
+        edge = EDGE * min(scores[run].max(), max(threshold, THRESHOLD))
+        inside = seen[run][scores[run] > edge]
+        events.append(slice(int(inside[0]), int(inside[-1]) + 1))
+    return events
+
+
+def find_stretches(
+    scores: Floats, threshold: float, gap: int, breaks: Ints, edge: float = _EDGE
+) -> list[slice]:
+    """Runs of scores above the share `edge` of `threshold`, which pass it somewhere.
 
     Runs at most `gap` rows apart are one, unless one of `breaks` starts a new recording between
     them.
     """
-    high = np.flatnonzero(scores > _EDGE * threshold)
+    high = np.flatnonzero(scores > edge * threshold)
     if not len(high):
         return []
     apart = (np.diff(high) > gap + 1) | (np.diff(np.searchsorted(breaks, high, "right")) > 0)
@@ -26,19 +49,6 @@ def find_stretches(scores: Floats, threshold: float, gap: int, breaks: Ints) -> 
     lasts = np.append(firsts[1:], len(high)) - 1
     passing = np.maximum.reduceat(scores[high], firsts) > threshold
     return list(map(slice, high[firsts[passing]].tolist(), (high[lasts[passing]] + 1).tolist()))
-
-
-def backdated(alarms: Bools, leads: Floats, gap: int, breaks: Ints) -> list[slice]:
-    """Runs of `alarms`, each taken back by its rows' `leads` to where the fault began."""
-    rows = np.flatnonzero(alarms)
-    if not len(rows):
-        return []
-    runs = np.searchsorted(breaks, rows, "right")
-    starts = np.maximum(rows - leads[rows].astype(np.int64), np.append(0, breaks)[runs])
-    starts = np.minimum.accumulate(starts[::-1])[::-1]
-    apart = (starts[1:] - rows[:-1] > gap + 1) | (np.diff(runs) > 0)
-    firsts, lasts = starts[np.append(True, apart)], rows[np.append(apart, True)]
-    return list(map(slice, firsts.tolist(), (lasts + 1).tolist()))
 
 
 def sharpen(

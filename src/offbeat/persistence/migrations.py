@@ -6,7 +6,7 @@ Each migration takes one object's tag and fields, innermost first, and returns t
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 Fields: TypeAlias = dict[str, Any]
 Migration: TypeAlias = Callable[[str, Fields], tuple[str, Fields]]
@@ -57,7 +57,34 @@ def _first_engine(fields: Fields) -> Fields:
     }
 
 
-_MIGRATIONS: dict[int, Migration] = {2: _to_version_2}
+_KEPT_IN_3 = {
+    "parameters": "change_penalty least_shift least_flatline least_gap patience rows_to_close "
+    "refit_growth refit_laps",
+    "baseline.noise": "weights sigma growth range",
+}
+_DROPPED_IN_3 = {
+    "baseline.model": ("cycle", "joint"),
+    "baseline.series": ("known_levels", "transit"),
+    "baseline.scale": ("range",),
+}
+
+
+def _to_version_3(tag: str, fields: Fields) -> tuple[str, Fields]:
+    """The trained scorer took the place of the baseline's limits, and of the members beside it.
+
+    A stream is left without a scorer, and makes one from its history as it loads.
+    """
+    if tag == "ensemble" and fields.get("baseline"):
+        return tag, fields | {"members": {"tuple": []}}
+    if tag == "online-scorer":
+        kept = {name: value for name, value in fields.items() if name != "baseline"}
+        return tag, kept | {"states": []} if fields.get("baseline") else kept
+    wanted = _KEPT_IN_3[tag].split() if tag in _KEPT_IN_3 else fields
+    dropped = _DROPPED_IN_3.get(tag, ())
+    return tag, {k: value for k, value in fields.items() if k in wanted and k not in dropped}
+
+
+_MIGRATIONS: dict[int, Migration] = {2: _to_version_2, 3: _to_version_3}
 
 
 def migrated(content: Any, version: int) -> Any:

@@ -11,31 +11,36 @@ from offbeat.ensemble.fitted_model import FittedModel
 from offbeat.ensemble.learning import joined
 from offbeat.events.event import Event
 from offbeat.events.explain import CONTEXT_ROWS
+from offbeat.quantiles import column_quantile
 from offbeat.series import Floats
 from offbeat.stored import Stored, require
 from offbeat.streaming.adaptive_threshold import AdaptiveThreshold
 from offbeat.streaming.alignment import Rows
 from offbeat.streaming.chunk import Chunk
-from offbeat.streaming.new_level import settled
+from offbeat.streaming.new_level import accepted, settled
 from offbeat.streaming.online_scorer import OnlineScorer, OnlineScores, patience_of
-from offbeat.streaming.open_event import OpenEvent, longest_delay
-from offbeat.streaming.recent import SAMPLE, TIME, log_rows, no_rows
+from offbeat.streaming.open_event import DWARFS, OpenEvent, rows_described
+from offbeat.streaming.recent import SAMPLE, TIME, log_rows, no_rows, observed_and_expected
 from offbeat.streaming.refit_history import RefitHistory
 from offbeat.streaming.row_buffer import RowBuffer
 from offbeat.streaming.silence import SilenceCounter
 from offbeat.streaming.update import Update
 
 _CALM = 0.6
+_CAUSES_IN_VERSION_2 = 8
+"""An event listed these last, and they are now the first kinds of evidence."""
 _GAPS_TO_CLOSE, _LONG_FAULT = 3, 8
+_FORMER_PATIENCES = 16
+"""For so long after a change has settled, the return from it is no news."""
 
 
-def _longest_event(model: FittedModel) -> int:
-    """A baseline accepts a lasting change by itself, so its event is cut only if it flaps on."""
-    return patience_of(model) * (2 if model.ensemble.baseline else 1)
+def _review_rows(model: FittedModel) -> int:
+    """An open event is looked at again after so many rows."""
+    return max(patience_of(model) // (2 if model.ensemble.baseline else 1), 1)
 
 
 def _recent_rows(model: FittedModel) -> int:
-    return _longest_event(model) + longest_delay(model) + CONTEXT_ROWS
+    return rows_described(model) + CONTEXT_ROWS
 
 
 @dataclass(eq=False)
@@ -49,16 +54,16 @@ class StreamEngine(Stored, tag="stream-engine"):
     free: int = 0
     """Rows since the last event ended, up to the rows now being judged."""
     unmuted: Floats | None = None
-    """While rows are kept out of learning: the baseline's state from before them."""
+    """Not None while rows are kept out of learning."""
+    former: Floats | None = None
+    """How far each channel had moved in the last change that settled."""
+    since_settled: int = 1 << 30
 
     @classmethod
     def following(cls, model: FittedModel) -> StreamEngine:
         channels, past = len(model.channels), Recording(model.last_readings, model.last_positions)
-        scorer = OnlineScorer.after(model, past)
-        if scorer.baseline:
-            scorer.baseline.recall_sizes(*past)
         return cls(
-            scorer,
+            OnlineScorer.after(model, past),
             AdaptiveThreshold.of(model.ensemble, model.rows),
             RefitHistory.of(model),
             RowBuffer(_recent_rows(model), no_rows(channels)),
@@ -72,7 +77,19 @@ class StreamEngine(Stored, tag="stream-engine"):
         require(
             self.history.older_readings.shape[1] == channels == len(self.silences.missed), "history"
         )
-        require(not self.open or len(self.open.highest) == len(model.ensemble.detectors), "event")
+        require(self.former is None or self.former.shape == (channels,), "level")
+        if self.open and bool(self.scorer.live) == bool(model.ensemble.baseline):
+            require(len(self.open.highest) == len(model.ensemble.detectors), "event")
+
+    def upgraded(self) -> StreamEngine:
+        """A state that other weights made, or none, is made again from the remembered rows."""
+        model, live = self.scorer.model, self.scorer.live
+        if model.ensemble.baseline and not (live and live.is_current):
+            self._rebuild(model)
+        if self.open and model.ensemble.baseline and not live:
+            causes = self.open.highest[-_CAUSES_IN_VERSION_2:]
+            self.open.highest = np.pad(causes, (0, len(model.ensemble.detectors) - len(causes)))
+        return self
 
     @property
     def _level(self) -> float:
@@ -87,11 +104,7 @@ class StreamEngine(Stored, tag="stream-engine"):
 
     def use(self, model: FittedModel) -> None:
         """Go on with the same model under another policy."""
-        self.scorer.model, baseline = model, self.scorer.baseline
-        if baseline:
-            self.scorer.baseline = replace(
-                baseline, sensitivity=float(model.plan.policy.sensitivity)
-            )
+        self.scorer.model = model
 
     def take(self, rows: Rows, chunk: Chunk) -> None:
         """Work through `rows` in parts that end wherever the model may change."""
@@ -107,23 +120,28 @@ class StreamEngine(Stored, tag="stream-engine"):
         self._advance(rows, chunk)
 
     def _set_learning(self, learn: bool) -> None:
-        baseline = self.scorer.baseline
-        if not learn:
-            self.unmuted = baseline.states.copy() if baseline else np.empty(0)
-            return
-        if baseline and self.unmuted is not None and self.unmuted.shape == baseline.states.shape:
-            baseline.states[:] = self.unmuted
-            baseline.interrupt(baseline.patience)
-        self.unmuted = None
+        """Once the stream learns again, it forgets the rows in between."""
+        self.unmuted = None if learn else np.empty(0)
+        if learn and self.scorer.live:
+            self._rebuild(self.scorer.model)
+            self.scorer = self.scorer.restarted(patience_of(self.scorer.model))
+
+    def _rebuild(self, model: FittedModel) -> None:
+        self.scorer = OnlineScorer.after(model, joined(self.history.runs()))
 
     def _rows_to_next_change(self) -> int:
-        left = _longest_event(self.scorer.model) - (self.open.rows if self.open else 0)
+        every = _review_rows(self.scorer.model)
+        left = every - (self.open.rows % every if self.open else 0)
         return max(min(left, self.history.due) if self.unmuted is None else left, 1)
 
     def _advance(self, rows: Rows, chunk: Chunk) -> None:
         self._score(rows, chunk)
-        if self.open and self.open.rows >= _longest_event(self.scorer.model):
-            self._settle(chunk)
+        self.since_settled += len(rows.sources)
+        if self.open and not self.open.rows % _review_rows(self.scorer.model):
+            if self.scorer.live:
+                self._review(self.open, chunk)
+            else:
+                self._settle(chunk)
         if self.history.due <= 0 and chunk.learn:
             self._refresh()
 
@@ -173,7 +191,7 @@ class StreamEngine(Stored, tag="stream-engine"):
         """Open, extend or close an event at one row."""
         model, ahead, level = self.scorer.model, len(online.scores) - row - 1, self._level
         recent, score = self.recent.buffer[: self.recent.filled - ahead], float(online.scores[row])
-        if self.open and score > level and self.open.gives_way(model, recent):
+        if gave_way := self.open and score > level and self.open.gives_way(model, recent):
             self._close(recent[:-1], ahead + 1, chunk.update)
         is_new = self.open is None
         event = self.open = self.open or OpenEvent(
@@ -186,17 +204,29 @@ class StreamEngine(Stored, tag="stream-engine"):
         event.rows += 1
         event.faded += 1
         baseline = model.ensemble.baseline
-        event.quiet = 0 if score > (level if baseline else _CALM * level) else event.quiet + 1
+        event.quiet = 0 if score > _CALM * level else event.quiet + 1
         if score > level:
             highest = event.score
-            event.note(model, online, row, recent, min(self.free, len(recent) - 1))
+            event.note(self.scorer, online, row, recent, min(self.free, len(recent) - 1))
+            if is_new and not gave_way:
+                event.known = self._is_known(event, recent, self.since_settled + row)
             # An event may grow into what the user asked for. It is looked at as it doubles.
-            if event.silent and (is_new or score > highest or event.rows.bit_count() == 1):
+            grew = is_new or score > highest or event.rows.bit_count() == 1
+            if event.silent and grew and not event.known:
                 self._announce(event, recent, source, chunk)
         elif event.quiet > (
             baseline.parameters.rows_to_close if baseline else _GAPS_TO_CLOSE * model.ensemble.gap
         ):
             self._close(recent, ahead, chunk.update)
+
+    def _is_known(self, event: OpenEvent, recent: Floats, since_settled: int) -> bool:
+        """Whether a new event is what a settled change has left over, or undoes that change."""
+        model = self.scorer.model
+        if self.former is None or since_settled > _FORMER_PATIENCES * patience_of(model):
+            return False
+        moved, error = self.former[np.argmax(event.attribution)], event.errors(recent, 1)[0]
+        left_over = since_settled <= model.plan.parameters.rows_to_close and abs(error) < abs(moved)
+        return bool(left_over or abs(error + moved) < abs(moved) / 2)
 
     def _announce(self, open_event: OpenEvent, recent: Floats, source: int, chunk: Chunk) -> None:
         model = self.scorer.model
@@ -212,27 +242,39 @@ class StreamEngine(Stored, tag="stream-engine"):
         if ended is None:
             return
         self.free = ended.faded
-        if event := ended.event(model, recent):
-            if not ended.silent:
-                update.closed.append(event)
-            # A baseline must see how often brief outliers come, but not learn a long, clear fault.
-            clear = ended.length - ended.faded >= _LONG_FAULT and ended.score > 1.5 * self._level
-            brief = ended.length < patience_of(model)
-            if fault and self.unmuted is None and (model.ensemble.members or (clear and brief)):
-                rows = np.flatnonzero(recent[-ended.length :, SAMPLE] == event.last)
-                ago = ahead + ended.length
-                self.history.mark_fault(ago + 2, ago - int(rows[0]) - 1)
-        if model.ensemble.baseline and ended.length >= patience_of(model):
-            # The change has lasted, so learn it. That must wait for the end of these rows.
-            wait = _longest_event(model) - ended.rows - ahead
-            self.history.due, self.history.checks_to_skip = min(self.history.due, wait), 0
+        if (event := ended.event(model, recent)) and not ended.silent:
+            update.closed.append(event)
+        # A baseline must see how often brief outliers come, but not learn a long, clear fault.
+        clear = ended.length - ended.faded >= _LONG_FAULT and ended.score > 1.5 * self._level
+        if event and fault and self.unmuted is None and (model.ensemble.members or clear):
+            after = (
+                ahead + len(recent) - 1 - int(np.flatnonzero(recent[:, SAMPLE] == event.last)[0])
+            )
+            self.history.mark_fault(ahead + ended.length + 2, after)
+
+    def _review(self, event: OpenEvent, chunk: Chunk) -> None:
+        """A fault that has grown much alarms again. A steady one is the new level, unless stuck."""
+        model, recent = self.scorer.model, self.recent.rows
+        rows = _review_rows(model)
+        event.measure(recent, rows)
+        if event.faded >= rows:  # It lingers below the threshold.
+            self._close(recent, 0, chunk.update)
+        elif event.sizes[-1] > DWARFS * event.sizes[0]:
+            event.remark = "then it grew worse"
+            self._close(recent, 0, chunk.update)
+        elif chunk.learn and (event.known or event.is_steady) and not event.is_stuck(model, recent):
+            event.remark = "it settled at a new level"
+            self._close(recent, 0, chunk.update, fault=False)
+            observed, expected = observed_and_expected(recent[-rows:])
+            self.former, self.since_settled = column_quantile(observed - expected, 0.5, 0.0), 0
+            self.scorer = accepted(model, self.history, rows, event.length)
 
     def _settle(self, chunk: Chunk) -> None:
         """The event has lasted so long that it is the new normal."""
         assert self.open is not None
         model, lasted = self.scorer.model, self.open.rows
         self._close(self.recent.rows, 0, chunk.update, fault=False)
-        if chunk.learn and not model.ensemble.baseline:
+        if chunk.learn:
             self.scorer, self.threshold = settled(
                 model, self.history, self.threshold, lasted, _CALM * self._level
             )
@@ -262,14 +304,9 @@ class StreamEngine(Stored, tag="stream-engine"):
 
     def _switch(self, model: FittedModel) -> None:
         """Go on with another model, warmed up on the latest rows."""
-        runs, earlier = (
-            self.history.runs(with_faults=not model.ensemble.members),
-            self.scorer.baseline,
-        )
-        self.scorer = OnlineScorer.after(
-            model, joined(runs) if model.ensemble.baseline else runs[-1]
-        )
-        if self.scorer.baseline and earlier:
-            self.scorer.baseline.remember_from(earlier, runs[-1].values)
+        if model.ensemble.baseline:
+            self._rebuild(model)
+        else:
+            self.scorer = OnlineScorer.after(model, self.history.runs()[-1])
         self.threshold = AdaptiveThreshold.of(model.ensemble, model.rows)
         self.recent.keep = max(self.recent.keep, _recent_rows(model))

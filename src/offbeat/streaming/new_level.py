@@ -1,16 +1,34 @@
-"""How a model without a baseline takes a lasting change for the new normal."""
+"""How a stream takes a lasting change for the new normal."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from offbeat.ensemble.fitted_model import FittedModel
+from offbeat.ensemble.learning import joined
 from offbeat.ensemble.threshold import Tail
 from offbeat.quantiles import column_quantile
 from offbeat.series import Floats
 from offbeat.streaming.adaptive_threshold import AdaptiveThreshold
 from offbeat.streaming.online_scorer import OnlineScorer
 from offbeat.streaming.refit_history import READINGS, RefitHistory
+
+
+def accepted(model: FittedModel, history: RefitHistory, rows: int, lasted: int) -> OnlineScorer:
+    """With a baseline: take the level of the last `rows`, in a change that `lasted` so many."""
+    if model.method.relearns and model.rows <= len(history.recent.rows):
+        model = history.relearn(model)
+    assert model.ensemble.baseline
+    past = joined(history.runs())
+    baseline = model.ensemble.baseline.moved_to(*past.part(slice(-rows, None)))
+    # The evidence sees the past at the new level, or it would go on noticing the change.
+    past = past._replace(values=baseline.levelled(*past, max(len(past.values) - lasted, 0)))
+    ensemble = replace(model.ensemble, baseline=baseline)
+    model = replace(
+        model, ensemble=ensemble, last_readings=past.values, last_positions=past.positions
+    )
+    history.schedule(model)
+    return OnlineScorer.after(model, past)
 
 
 def settled(
@@ -20,7 +38,7 @@ def settled(
     lasted: int,
     calm: float,
 ) -> tuple[OnlineScorer, AdaptiveThreshold]:
-    """Move to the new level if that makes the last rows `calm`, and else learn from them."""
+    """Without one: move to the new level if that makes the last rows `calm`, or else learn them."""
     readings = history.recent.rows[:, READINGS:]
     change = _level_change(model, readings, lasted)
     scaling = replace(model.scaling, centre=model.scaling.centre + change)

@@ -1,4 +1,4 @@
-"""A model at work on a stream: the state of its baseline, its scaling and each member."""
+"""A model at work on a stream: the trained scorer, or else its scaling and each member."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,15 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from offbeat.baseline import outputs
-from offbeat.baseline.online import OnlineBaseline
 from offbeat.detectors.call_plan import CallPlan, wire_any
 from offbeat.detectors.contract import Evidence, Recording, State
 from offbeat.ensemble.calibrated_scorer import score_columns
-from offbeat.ensemble.combine import combine, from_ratios
+from offbeat.ensemble.combine import combine
 from offbeat.ensemble.fitted_model import FittedModel
 from offbeat.series import Floats, Ints
 from offbeat.stored import Stored, require
+from offbeat.streaming.live_scorer import LiveScorer, LiveScores
 
 _LEAST_PATIENCE, _MEMBERS_PATIENCE = 32, 256
 
@@ -25,9 +24,7 @@ class OnlineScores(NamedTuple):
     scores: Floats
     band: Floats
     """The expected, lower and upper values x rows x channels, in the data's own units."""
-    by_channel: Floats | None = None
-    overall: Floats | None = None
-    """The baseline's two outputs. See `outputs.to_channels`."""
+    live: LiveScores | None = None
     by_member: Floats | None = None
     """Members x rows."""
     evidence: tuple[Evidence, ...] = ()
@@ -57,7 +54,7 @@ class OnlineScorer(Stored, tag="online-scorer"):
     levels: Floats
     """The state of the scaling."""
     states: list[State]
-    baseline: OnlineBaseline | None = None
+    live: LiveScorer | None = None
 
     @classmethod
     def after(cls, model: FittedModel, past: Recording | None) -> "OnlineScorer":
@@ -71,27 +68,20 @@ class OnlineScorer(Stored, tag="online-scorer"):
         if past and ensemble.members:
             scorer._score_members(np.ascontiguousarray(past.values[rows]), past.positions[rows])
         if ensemble.baseline:
-            past = past or Recording(model.last_readings[:0], model.last_positions[:0])
-            sensitivity = float(model.plan.policy.sensitivity)
-            scorer.baseline = OnlineBaseline.after(
-                ensemble.baseline, *past, sensitivity, patience_of(model)
-            )
+            nothing = Recording(model.last_readings[:0], model.last_positions[:0])
+            scorer.live = LiveScorer.after(model, past or nothing)
         return scorer
 
     def check(self) -> None:
         require(self.levels.shape == self.model.scaling.start().shape, "baseline")
-        require(bool(self.baseline) == bool(self.model.ensemble.baseline), "baseline")
-        require(
-            not self.baseline or self.baseline.model.channels == len(self.model.channels),
-            "baseline",
-        )
+        if self.live:
+            require(self.model.ensemble.baseline, "baseline")
+            self.live.check_against(self.model)
         for member, state in zip(self.model.ensemble.members, self.states, strict=True):
             for key, fresh in member.scorer.start().items():
                 if isinstance(fresh, np.ndarray) and fresh.size:
                     kept = state[key]
                     require((kept.shape, kept.dtype) == (fresh.shape, fresh.dtype), "state")
-        if self.baseline and self.model.ensemble.baseline:  # The file holds it twice.
-            self.baseline.model = self.model.ensemble.baseline
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy must be wired to its own arrays."""
@@ -100,33 +90,20 @@ class OnlineScorer(Stored, tag="online-scorer"):
     def restarted(self, absent: int) -> "OnlineScorer":
         """For rows that follow a gap of `absent` rows, which no window may span."""
         states = [member.scorer.start() for member in self.model.ensemble.members]
-        if self.baseline:
-            self.baseline.interrupt(absent)
-        return OnlineScorer(self.model, self.model.scaling.start(), states, self.baseline)
+        if self.live:
+            self.live.interrupt(absent)
+        return OnlineScorer(self.model, self.model.scaling.start(), states, self.live)
 
     def score(self, readings: Floats, positions: Ints) -> OnlineScores:
         """Score the next rows. The answer holds until the next call."""
-        if self.baseline is None:
-            wiring, levels = self._score_members(readings, positions)
-            return OnlineScores(
-                combine(wiring.by_member),
-                self._band(wiring, levels),
-                None,
-                None,
-                wiring.by_member,
-                wiring.evidence,
-            )
-        by_channel, overall = self.baseline.score(readings, positions)
-        scores, band = overall[outputs.SCORE], by_channel[outputs.EXPECTED :]
-        if not self.states:
-            return OnlineScores(scores, band, by_channel, overall)
-        # The windows skip the rows of a fault, and so are calm as soon as it ends.
-        faulty = by_channel[outputs.RATIO] > 1
-        wiring = self._score_members(np.where(faulty, band[0], readings), positions)[0]
-        limit = self.model.ensemble.threshold
-        wiring.by_member[:] = from_ratios(wiring.by_member / limit, limit)
-        scores = np.fmax(scores, combine(wiring.by_member))
-        return OnlineScores(scores, band, by_channel, overall, wiring.by_member, wiring.evidence)
+        if self.live:
+            scored = self.live.wired(self.model).score(readings, positions)
+            return OnlineScores(scored.scores, scored.band, scored)
+        wiring, levels = self._score_members(readings, positions)
+        band = self._band(wiring, levels)
+        return OnlineScores(
+            combine(wiring.by_member), band, None, wiring.by_member, wiring.evidence
+        )
 
     def _score_members(self, readings: Floats, positions: Ints) -> tuple[_Wiring, Floats]:
         wiring = self._for_one_row if len(readings) == 1 else self._wire(len(readings))

@@ -1,28 +1,36 @@
 """An event that is still open."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from offbeat.baseline import outputs
 from offbeat.detectors.contract import Evidence, Segment
 from offbeat.ensemble.fitted_model import FittedModel
+from offbeat.events.bounds import calm_edges
 from offbeat.events.event import Event
-from offbeat.events.explain import CONTEXT_ROWS, EventContext, explain
+from offbeat.events.explain import CONTEXT_ROWS, EventContext, explain, named_evidence
 from offbeat.events.stretches import by_departure
 from offbeat.quantiles import column_quantile
 from offbeat.series import Floats
 from offbeat.stored import Stored, require
-from offbeat.streaming.alignment import parse_time
-from offbeat.streaming.online_scorer import OnlineScores
+from offbeat.streaming.alignment import instant, parse_time
+from offbeat.streaming.online_scorer import OnlineScorer, OnlineScores, patience_of
 from offbeat.streaming.recent import SAMPLE, TIME, observed_and_expected
 
-_DWARFS = 3.0
+DWARFS = 3.0
+"""A departure this many times an event's is a fault of its own."""
+_WORSENS = 1.1
+"""A fault is getting worse while it is this many times as large as at half its age."""
 
 
 def longest_delay(model: FittedModel) -> int:
     """The most rows by which an event may begin before its alarm."""
     return max(4 * model.ensemble.span, model.plan.parameters.patience)
+
+
+def rows_described(model: FittedModel) -> int:
+    """A longer event is described by its last rows."""
+    return patience_of(model) * (2 if model.ensemble.baseline else 1) + longest_delay(model)
 
 
 @dataclass(eq=False)
@@ -32,7 +40,7 @@ class OpenEvent(Stored, tag="open-event"):
     start: str
     attribution: Floats
     highest: Floats
-    """The highest score of each of the ensemble's detectors."""
+    """For each of the ensemble's detectors, its highest score, or its weight at the peak."""
     rows: int = 0
     """Grid rows since the alarm, that one included."""
     early: int = 0
@@ -46,6 +54,10 @@ class OpenEvent(Stored, tag="open-event"):
     score: float = 0.0
     remark: str = ""
     probability: float | None = None
+    sizes: list[float] = field(default_factory=list)
+    """How far it departed, in each half of a patience since the alarm."""
+    known: bool = False
+    """True if it is no news: what is left of a settled change, or the return from one."""
 
     def check(self) -> None:
         require(min(self.rows, self.early, self.faded) >= 0, "event")
@@ -57,16 +69,17 @@ class OpenEvent(Stored, tag="open-event"):
     def gives_way(self, model: FittedModel, recent: Floats) -> bool:
         """Whether the newest row starts a fault of its own.
 
-        It does if it dwarfs an event that has gone on for a while, or if it goes the way that the
-        user asked about, by half as much as this event went the other way.
+        It does if it dwarfs an event that has gone on for a while, or goes further the other way.
+        Half as far is enough if that is the way that the user asked about, and the event's is not.
         """
         settled = model.ensemble.baseline and self.rows > model.plan.parameters.rows_to_close
         if not settled and not self.silent:
             return False
-        observed, expected = observed_and_expected(recent[-self.length - 1 :])
-        errors = (observed - expected)[:, np.argmax(self.attribution)]
+        errors = self.errors(recent, min(self.length, rows_described(model)) + 1)
         newest, largest = errors[-1], errors[np.argmax(np.fmax(np.abs(errors[:-1]), 0))]
-        if settled and abs(newest) > _DWARFS * abs(largest):
+        if settled and abs(newest) > DWARFS * abs(largest):
+            return True
+        if settled and newest / largest < -1 and not (errors[:-1] / largest < -0.3).any():
             return True
         wants = model.plan.policy.wants
         return (
@@ -76,44 +89,73 @@ class OpenEvent(Stored, tag="open-event"):
             and not wants(largest)
         )
 
+    def errors(self, recent: Floats, rows: int) -> Floats:
+        """Of the most involved channel, in the last `rows`."""
+        observed, expected = observed_and_expected(recent[-rows:])
+        channel = np.argmax(self.attribution)
+        return observed[:, channel] - expected[:, channel]
+
+    def measure(self, recent: Floats, rows: int) -> None:
+        """Note how far the last `rows` departed."""
+        self.sizes.append(
+            float(column_quantile(np.abs(self.errors(recent, rows))[:, None], 0.75, 0.0)[0])
+        )
+
+    @property
+    def is_steady(self) -> bool:
+        sizes = self.sizes
+        return len(sizes) > 1 and sizes[-1] <= _WORSENS * sizes[len(sizes) // 2 - 1]
+
+    def is_stuck(self, model: FittedModel, recent: Floats) -> bool:
+        said = self.event(model, recent)
+        return said is not None and said.kind == "flatline"
+
     def note(
-        self, model: FittedModel, online: OnlineScores, row: int, recent: Floats, free: int
+        self, scorer: OnlineScorer, online: OnlineScores, row: int, recent: Floats, free: int
     ) -> None:
         """Add what was said of a row above the threshold. The `free` rows before are in none."""
+        model, score = scorer.model, float(online.scores[row])
+        if not (scorer.live and online.live):
+            self._note_members(model, online, row, recent, free)
+            return
+        self.faded, odds = 0, online.live.odds[row]
+        self.attribution += np.logaddexp(0, np.fmax(odds, -100)) ** 2 if len(odds) > 1 else 1.0
+        if score > self.score:
+            self.score, channel = score, int(np.argmax(np.fmax(odds, -1e9)))
+            self.highest = scorer.live.wired(model).weighed(online.live, row, channel)
+        if self.rows == 1:
+            self._backdate(self._rows_since_onset(recent, min(free, longest_delay(model))), recent)
+
+    def _rows_since_onset(self, recent: Floats, most: int) -> int:
+        """The earlier rows that hold the same reading, or that most surely depart the same way."""
+        readings = observed_and_expected(recent[-most - 1 :])[0][::-1, np.argmax(self.attribution)]
+        held = int(np.argmin(np.append(readings == readings[0], False)))
+        errors = np.nan_to_num(self.errors(recent, most + 1)[::-1])
+        sureness = np.sign(errors[0]) * np.cumsum(errors) / np.sqrt(1 + np.arange(len(errors)))
+        onset = int(np.argmax(sureness))
+        return held - 1 if onset < held - 1 and 4 <= held <= most else onset
+
+    def _note_members(
+        self, model: FittedModel, online: OnlineScores, row: int, recent: Floats, free: int
+    ) -> None:
+        assert online.by_member is not None
         members, score = model.ensemble.members, float(online.scores[row])
-        cycle = None
-        if (
-            online.by_channel is not None
-            and online.overall is not None
-            and online.overall[outputs.SCORE, row] == score
+        cycle = _cycle_judged_at(online.evidence[0], row) if len(members) == 1 else None
+        if cycle:
+            self._take_in(cycle, row, model, recent, free)
+        elif not self.early:
+            self.faded = 0
+        self.highest = np.fmax(self.highest, online.by_member[:, row])
+        rows = slice(row, row + 1)
+        for member, own in (
+            zip(members, online.evidence, strict=True) if len(self.attribution) > 1 else ()
         ):
-            cause, self.faded = len(members) + int(online.overall[outputs.CAUSE, row]), 0
-            self.highest[cause] = max(self.highest[cause], score)
-            self.attribution += online.by_channel[outputs.ATTRIBUTION, row]
-            if self.rows == 1:
-                self._backdate(
-                    min(int(online.overall[outputs.LEAD, row]), free, longest_delay(model)), recent
-                )
-        elif online.by_member is not None:
-            cycle = _cycle_judged_at(online.evidence[0], row) if len(members) == 1 else None
-            if cycle:
-                self._take_in(cycle, row, model, recent, free)
-            elif not self.early:
-                self.faded = 0
-            self.highest[: len(members)] = np.fmax(
-                self.highest[: len(members)], online.by_member[:, row]
-            )
-            for member, own in (
-                zip(members, online.evidence, strict=True) if len(self.attribution) > 1 else ()
-            ):
-                rows = slice(row, row + 1)
-                self.attribution += member.attribution(
-                    own._replace(scores=own.scores[rows], shares=own.shares[rows])
-                )[0]
+            own = own._replace(scores=own.scores[rows], shares=own.shares[rows])
+            self.attribution += member.attribution(own)[0]
         if score > self.score:
             self.score, self.remark = score, cycle.remark if cycle else self.remark
-            if len(members) == 1 and online.overall is None:
-                chance = members[0].scorer.probability(online.evidence[0].scores[row : row + 1])
+            if len(members) == 1:
+                chance = members[0].scorer.probability(online.evidence[0].scores[rows])
                 self.probability = None if chance is None else float(chance[0])
 
     def _backdate(self, rows: int, recent: Floats) -> None:
@@ -135,7 +177,7 @@ class OpenEvent(Stored, tag="open-event"):
         if not np.isfinite(observed).any():
             return
         fresh = len(table) if self.rows == 1 else min(self.faded - (row - cycle.last), len(table))
-        if cycle.expected is not None and fresh > 0 and not model.ensemble.baseline:
+        if cycle.expected is not None and fresh > 0:
             # Until its verdict comes, all that is expected of a row is its level.
             expected[-fresh:] = model.scaling.restore(cycle.expected[-fresh:], expected[-fresh:])
         if self.rows == 1:
@@ -144,11 +186,11 @@ class OpenEvent(Stored, tag="open-event"):
 
     def event(self, model: FittedModel, recent: Floats) -> Event | None:
         """The event so far. `recent` ends with its newest row."""
-        ensemble, lead = model.ensemble, min(CONTEXT_ROWS, len(recent) - self.length)
-        table = recent[len(recent) - self.length - lead : len(recent) - self.faded]
+        ensemble, shown = model.ensemble, min(self.length, rows_described(model), len(recent))
+        lead = min(CONTEXT_ROWS, len(recent) - shown) if shown == self.length else 0
+        table = recent[len(recent) - shown - lead : len(recent) - self.faded]
         observed, expected = observed_and_expected(table)
-        by_window = ensemble.span > 1 and np.argmax(self.highest) < len(ensemble.members)
-        if by_window and not self.early and lead > 8 and len(table) > lead + 1:
+        if ensemble.span > 1 and not self.early and lead > 8 and len(table) > lead + 1:
             # Long windows stay high after a fault, whose end shows in the departures.
             errors = np.abs(observed - expected)
             usual = np.fmax(column_quantile(errors[:lead], 0.68), 1e-3 * model.scaling.spread)
@@ -163,14 +205,21 @@ class OpenEvent(Stored, tag="open-event"):
                 ).stop
             )
             observed, expected = observed[:stop], expected[:stop]
+        if ensemble.baseline:
+            stop = (
+                len(table)
+                - calm_edges((observed - expected)[:, np.argmax(self.attribution)], lead)[1]
+            )
+            observed, expected = observed[:stop], expected[:stop]
         detectors = ensemble.scores_by_name(self.highest)
+        detectors = named_evidence(detectors) if ensemble.baseline else detectors
         context = EventContext(observed, expected, lead, self.attribution, detectors, self.remark)
         said = explain(context, model.channels, model.plan.units)
         if said is None:
             return None
         last, peak = table[lead + max(said.last, 0)], table[lead + max(said.peak, 0)]
         start = end = parse_time(self.start) if self.start else None
-        if start is not None and (lasted := last[TIME] - table[lead, TIME]) > 0:
+        if start is not None and (lasted := last[TIME] - instant(start)) > 0:
             end = start + np.timedelta64(int(lasted), "us")
         rows = int(last[SAMPLE]), int(peak[SAMPLE])
         return said.event(self.first, *rows, (start, end), self.score, self.probability)

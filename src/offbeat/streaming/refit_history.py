@@ -113,12 +113,9 @@ class RefitHistory(Stored, tag="refit-history"):
         runs = self.runs()
         before = self.older_positions < runs[0].positions[0]
         older = Recording(self.older_readings[before], self.older_positions[before])
-        parameters = model.plan.parameters
-        parameters = replace(parameters, usual_outliers=parameters.usual_outliers_in_stream)
-        plan = replace(model.plan, parameters=parameters)
         try:
             with listening(None):
-                learned = model._learn(runs, plan, older=older if before.any() else None)[0]
+                learned = model._learn(runs, model.plan, older=older if before.any() else None)[0]
         except UnsuitableError as error:
             _log.info("Kept the old model: %s", error)
             return model

@@ -28,7 +28,7 @@ class RowBuffer(Stored, tag="row-buffer"):
         """Add `count` rows, and return them to be filled in."""
         if self.filled + count > len(self.buffer):
             kept = self.rows
-            self.buffer = np.zeros((len(kept) + count + 32 + len(kept) // 8, kept.shape[1]))
+            self.buffer = np.zeros((len(kept) + count + 32 + len(kept) // 32, kept.shape[1]))
             self.buffer[: len(kept)], self.filled = kept, len(kept)
         self.filled += count
         return self.buffer[self.filled - count : self.filled]

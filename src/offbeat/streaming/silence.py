@@ -1,6 +1,6 @@
 """Missing data in a stream: a channel that goes blank, or rows that never came."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import timedelta
 
 import numpy as np
@@ -45,6 +45,8 @@ class SilenceCounter(Stored, tag="silence-counter"):
     open: Silence | None = None
     counting: bool = False
     """False while no channel is missing, so that a complete row needs no look."""
+    blank_since: dict[str, int] = field(default_factory=dict)
+    """For each channel that is blank, by its number, the first sample that lacked it."""
 
     def check(self) -> None:
         known = self.open is None or np.isin(self.open.channels, np.arange(len(self.missed))).all()
@@ -91,14 +93,12 @@ class SilenceCounter(Stored, tag="silence-counter"):
         self.counting = bool(blank.any())
         if source < 0:  # An absent row is known only from the sample after it.
             return
-        policy = model.plan.policy
+        policy, sample = model.plan.policy, chunk.first + source
+        names = map(str, np.flatnonzero(blank))
+        self.blank_since = {name: self.blank_since.get(name, sample) for name in names}
         late = np.flatnonzero(self.missed * policy.sensitivity >= model.gap_limits)
         if len(late) and not busy and not self.open and "missing data" not in policy.ignore:
-            missed, sample, end = (
-                int(self.missed[late].max()),
-                chunk.first + source,
-                chunk.time_of(source),
-            )
+            missed, end = int(self.missed[late].max()), chunk.time_of(source)
             back, clock = not blank[late].any(), model.plan.clock
             if not (back and is_skipped_hour(clock, int(row.positions[0]) - missed - 1, missed)):
                 start = end
@@ -106,9 +106,9 @@ class SilenceCounter(Stored, tag="silence-counter"):
                     start = (
                         parse_time(end) - timedelta(seconds=(missed - (not back)) * clock.seconds)
                     ).isoformat()
-                self.open = Silence(
-                    sample, sample, start, end, late, missed, float(expected[late[0]])
-                )
+                first = min(self.blank_since.get(str(channel), sample) for channel in late)
+                usual = float(expected[late[0]])
+                self.open = Silence(first, sample, start, end, late, missed, usual)
                 chunk.update.alarms[source] = True
                 chunk.update.events.append(self.open.event(model, threshold))
                 if back:

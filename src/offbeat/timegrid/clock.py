@@ -69,6 +69,8 @@ class Clock(Stored, tag="clock"):
     """The first tick of each closure in the cycle and the first one after it, in turn."""
     zone: str = ""
     """The named zone that the clock was learned in. Times in UTC are moved to it."""
+    elapsed: bool = False
+    """True if it ignores changes of the local clock, as a machine's cycle does."""
 
     @property
     def even(self) -> bool:
@@ -135,7 +137,8 @@ class Clock(Stored, tag="clock"):
 
     def local(self, times: pd.DatetimeIndex) -> Ints:
         """What the local clock showed at each time."""
-        return microseconds(times if times.tz is None else self._at_home(times).tz_localize(None))
+        times = self._at_home(times)
+        return microseconds(times if times.tz is None else times.tz_localize(None))
 
     def turns(self, local: Ints) -> Floats:
         """Steps since 1970, with their fraction."""
@@ -169,6 +172,11 @@ class Clock(Stored, tag="clock"):
         return np.rint((ticks + self.offset) * (self.seconds * SECOND)).astype(np.int64)
 
     def _at_home(self, times: Any) -> Any:
+        if self.elapsed and times.tz is None:
+            in_summer = True if np.ndim(times) == 0 else np.ones(len(times), bool)
+            times = times.tz_localize(self.zone, in_summer, "shift_forward")
+        if self.elapsed:
+            return times.tz_convert("UTC")
         return times.tz_convert(self.zone) if self.zone and str(times.tz) == "UTC" else times
 
     @cached_property

@@ -22,11 +22,11 @@ _FLOATS, _INTS, _SHORTS = (
 )
 
 
-def _repeated(builder: Any, value: Any) -> Any:
+def repeated(builder: Any, value: Any, width: int = _WIDTH) -> Any:
     """A vector with `value` in every place."""
-    blank = ir.VectorType(value.type, _WIDTH)(ir.Undefined)
+    blank = ir.VectorType(value.type, width)(ir.Undefined)
     first = builder.insert_element(blank, value, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, blank, _INTS(None))
+    return builder.shuffle_vector(first, blank, ir.VectorType(ir.IntType(32), width)(None))
 
 
 def _generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
@@ -56,13 +56,11 @@ def _generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Non
             row = builder.sitofp(builder.load(codes, align=2), _FLOATS)
             for query, total in enumerate(sums):
                 at = builder.gep(queries.data, [place(whole(query), points, point.index)])
-                product = builder.fmul(
-                    row, _repeated(builder, builder.load(at)), flags=["contract"]
-                )
+                product = builder.fmul(row, repeated(builder, builder.load(at)), flags=["contract"])
                 builder.store(builder.fadd(builder.load(total), product, flags=["contract"]), total)
         scale = builder.load(lanes_of(scales, layer.index), align=4)
         square = builder.load(lanes_of(squares, layer.index), align=4)
-        number = _repeated(builder, builder.trunc(layer.index, ir.IntType(32)))
+        number = repeated(builder, builder.trunc(layer.index, ir.IntType(32)))
         for query, total in enumerate(sums):
             best, where = lanes_of(bests, whole(query)), lanes_of(layers, whole(query), _INTS)
             new = builder.fadd(builder.fmul(builder.load(total), scale), square)

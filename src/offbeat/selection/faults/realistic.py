@@ -7,6 +7,7 @@ import numpy as np
 
 from offbeat.selection.faults.scales import Scales
 from offbeat.series import Floats
+from offbeat.synthetic.simulator.fault_shapes import away_and_back, borrowed, faded
 
 _SHORTEST = 2
 
@@ -98,8 +99,7 @@ def _level_shift(site: _Site) -> Floats:
 
 def _drift(site: _Site) -> Floats:
     """Away and back again, since a sudden return would give the fault away."""
-    ramp = np.bartlett(site.length + 2)[1:-1]
-    return site.with_column(site.column + site.signed_size() * ramp / ramp.max())
+    return site.with_column(site.column + site.signed_size() * away_and_back(site.length))
 
 
 def _stuck(site: _Site) -> Floats:
@@ -114,39 +114,28 @@ def _noise_burst(site: _Site) -> Floats:
     return site.with_column(site.column + site.random.normal(0, site.size, site.length))
 
 
-def _faded(site: _Site, other: Floats) -> Floats:
-    """Pass to `other` and back without a step."""
-    rows = np.arange(1, site.length + 1)
-    share = np.minimum(np.minimum(rows, rows[::-1]) / (site.length / 8 + 1), 1)[:, None]
-    return site.clean + share * (other - site.clean)
-
-
 def _suddenly_or_not(site: _Site, other: Floats) -> Floats:
     """A plant has inertia, so a method must not count on every fault to begin with a step."""
-    return other if site.random.random() < 0.25 else _faded(site, other)
-
-
-def _borrowed(site: _Site, offsets: np.ndarray) -> Floats:
-    """The nearest rows, since interpolation would smooth the noise away."""
-    rows = site.first + np.rint(offsets).astype(np.int64)
-    # Reflected at the ends of the data.
-    last = len(site.values) - 1
-    return site.values[np.clip(last - np.abs(last - np.abs(rows)), 0, last)]
+    return other if site.random.random() < 0.25 else faded(site.clean, other)
 
 
 def _speed(site: _Site) -> Floats:
-    return _faded(site, _borrowed(site, np.arange(site.length) * (1 + site.size)))
+    return faded(
+        site.clean, borrowed(site.values, site.first + np.arange(site.length) * (1 + site.size))
+    )
 
 
 def _phase(site: _Site) -> Floats:
-    return _suddenly_or_not(site, _borrowed(site, np.arange(site.length) + site.signed_size()))
+    return _suddenly_or_not(
+        site, borrowed(site.values, site.first + np.arange(site.length) + site.signed_size())
+    )
 
 
 def _skipped_cycle(site: _Site) -> Floats:
     """Every channel rests at its median, with its usual noise."""
     resting = np.sort(site.clean, axis=0)[np.isfinite(site.clean).sum(axis=0) // 2]
     noise = site.random.normal(size=site.clean.shape) * site.scales.noise
-    return _faded(site, resting.diagonal() + noise)
+    return faded(site.clean, resting.diagonal() + noise)
 
 
 def _decoupled(site: _Site) -> Floats:
@@ -154,7 +143,7 @@ def _decoupled(site: _Site) -> Floats:
     starts = site.random.integers(len(site.values) - site.length + 1, size=3)
     replays = site.values[starts[:, None] + np.arange(site.length), site.channel]
     replay = replays[np.nansum(np.abs(replays - site.column), axis=1).argmax()]
-    return _faded(site, site.with_column(replay))
+    return faded(site.clean, site.with_column(replay))
 
 
 KINDS = {

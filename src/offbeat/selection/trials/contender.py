@@ -25,7 +25,8 @@ class Contender:
 
     def scores(self, recording: Recording) -> Floats:
         # Rounded, so that a change of units cannot tip a tie.
-        return np.nan_to_num(recording_scores(self.ensemble, recording)).round(4)
+        scores = recording_scores(self.ensemble, recording, self._bench.training)
+        return np.nan_to_num(scores).round(4)
 
     def catches(self, trial: Trial) -> Bools:
         return self._judge(trial, self._trial_scores(trial))[0]

@@ -40,7 +40,7 @@ def _tally(choice: Choice, source: PreparedSource, training: Reference, window: 
     tally = Tally()
     for recording, marked in source.labelled:
         found, reach = detections(
-            recording_scores(ensemble, recording) > ensemble.threshold, window
+            recording_scores(ensemble, recording, training) > ensemble.threshold, window
         )
         true, caught = windowed_intersection(found, reach, *runs(marked))
         # A method that memorises raises no alarm on its own rows, so those prove nothing.

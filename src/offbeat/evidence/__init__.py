@@ -1,0 +1,1 @@
+"""Curves that are high where something is odd, each beside the levels that it usually reaches."""

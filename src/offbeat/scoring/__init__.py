@@ -1,0 +1,1 @@
+"""The trained networks that turn evidence into scores, and their weights."""

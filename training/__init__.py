@@ -1,0 +1,1 @@
+"""Builds the weights of the scorer from the simulator and from public data."""
