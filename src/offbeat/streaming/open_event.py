@@ -21,6 +21,9 @@ DWARFS = 3.0
 """A departure this many times an event's is a fault of its own."""
 _WORSENS = 1.1
 """A fault is getting worse while it is this many times as large as at half its age."""
+_SHORTEST_HOLD = 4
+_SLIGHT = 0.3
+"""Rows that depart by less than this share of the alarm's departure come before the fault."""
 
 
 def longest_delay(model: FittedModel) -> int:
@@ -127,13 +130,17 @@ class OpenEvent(Stored, tag="open-event"):
             self._backdate(self._rows_since_onset(recent, min(free, longest_delay(model))), recent)
 
     def _rows_since_onset(self, recent: Floats, most: int) -> int:
-        """The earlier rows that hold the same reading, or that most surely depart the same way."""
+        """The earlier rows that hold the same reading, or that mostly depart as the newest does."""
         readings = observed_and_expected(recent[-most - 1 :])[0][::-1, np.argmax(self.attribution)]
         held = int(np.argmin(np.append(readings == readings[0], False)))
-        errors = np.nan_to_num(self.errors(recent, most + 1)[::-1])
-        sureness = np.sign(errors[0]) * np.cumsum(errors) / np.sqrt(1 + np.arange(len(errors)))
-        onset = int(np.argmax(sureness))
-        return held - 1 if onset < held - 1 and 4 <= held <= most else onset
+        if _SHORTEST_HOLD <= held <= most:
+            return held - 1
+        errors = self.errors(recent, most + 1)[::-1]
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            shares = errors / errors[0]
+        # A far larger departure that raised no alarm comes from a time of wider noise.
+        alike = np.where(np.abs(shares) < DWARFS, np.clip(shares, -1, 1), 0)
+        return int(np.argmax(np.cumsum(alike - _SLIGHT)))
 
     def _note_members(
         self, model: FittedModel, online: OnlineScores, row: int, recent: Floats, free: int
