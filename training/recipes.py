@@ -44,7 +44,7 @@ RECIPES = {
         scenes={"labelled": 1000, "planted": 1700, "simulated": 13_000},
         shares={"labelled": 0.17, "planted": 0.13, "simulated": 0.7},
         shard=100,
-        steps=12_000,
+        steps=18_000,
         widths=(96, 32),
         dilations=(1, 3, 9, 27, 81),
         # The windows' overall distance, and the size of the departure.
@@ -67,7 +67,7 @@ RECIPES = {
         scenes={"labelled": 1000, "planted": 700, "simulated": 11_000},
         shares={"labelled": 0.16, "planted": 0.06, "simulated": 0.78},
         shard=100,
-        steps=10_000,
+        steps=14_000,
         widths=(64, 32),
         dilations=(1, 2, 4, 8, 16, 32),
         direct={CURVES * LEVELS: 7},  # The size of the departure.

@@ -22,12 +22,13 @@ def plant_faults(source: SimulatedSource, random: Random, earliest: int) -> None
     eye, kinds = Eye(source), dict(_KINDS)
     if source.period:
         kinds["shape"] = 130 if source.shaped else 12
+    if source.values.min() > 0 and not source.shaped:
+        kinds["outage"] = 16
     count = one_of(random, {0: 15, 1: 31, 2: 18, 3: 10, 5: 8, 9: 8, 15: 7, 22: 3})
     count = min(count, 1 + len(source) // 120)
     recurring = count > 4 and chance(random, 0.6)
-    kind = one_of(
-        random, kinds | dict.fromkeys(_LASTING, 0) | {"spike": 45, "stuck": 30, "factor": 18}
-    )
+    often = {"spike": 40, "stuck": 30, "factor": 14, "outage": 2 * kinds.get("outage", 0)}
+    kind = one_of(random, kinds | dict.fromkeys(_LASTING, 0) | often)
     longest = len(source) / (3 if count < 3 else 10 * count)
     alike = int(random.integers(1 << 30))
     for _ in range(count):
@@ -52,7 +53,7 @@ def _site(
         first = max(earliest, int(rows * random.uniform(0.28, 0.93)))
         return earliest if earliest > rows / 8 and chance(random, 0.15) else first, rows
     length = int(between(style, 3 if kind == "factor" else 6, longest))
-    if kind == "spike" or (kind == "factor" and chance(style, 0.3)):
+    if kind == "spike" or chance(style, {"factor": 0.3, "outage": 0.55}.get(kind, 0)):
         length = one_of(style, {1: 6, 2: 1.5, 3: 1, 4: 1})
     elif kind == "shape":
         length = int(min(source.period * between(style, 0.12, 2.5), rows / 6)) + 3
@@ -60,7 +61,7 @@ def _site(
         return 0, 0
     at_end = chance(random, 0.05 if rows > 400 else 0.25)
     first = rows - length if at_end else int(random.integers(earliest, rows - length + 1))
-    first = 0 if earliest <= 1 and chance(random, 0.12) else first
+    first = 0 if earliest <= 1 and chance(random, 0.07) else first
     return first, first + length
 
 
@@ -89,6 +90,8 @@ def plant(
         usual = uniform_filter1d(np.abs(np.diff(source.values) / eye.scatter[1:]), len(new)).max()
         loud = np.abs(np.diff(new) / eye.scatter[first + 1 : stop]).mean()
         clearness = max(clearness, loud / (1.5 * usual + 1e-12))
+    elif kind == "outage":
+        clearness = max(clearness, eye.collapse(old, new))
     elif kind == "drift":
         clearness = max(clearness, np.abs(change).max() / (2 * eye.reach))
     if kind in ("shift", "factor", *_LASTING) and not source.shaped:
@@ -100,7 +103,7 @@ def plant(
     source.values[first:stop] = new
     source.settles |= stop == len(source) and kind in ("step", "noise")
     sharp = min(abs(change[0]), abs(change[-1])) > 3 * eye.sigma or (
-        kind == "stuck" and len(new) > 8
+        kind == "outage" or (kind == "stuck" and len(new) > 8)
     )
     margin = 0 if sharp and kind != "shape" else 2 + int(source.period / 6) * source.shaped
     clear = clearness >= _CLEAR or source.labels[first] == FAULTY
@@ -163,6 +166,8 @@ def _faulty(
         case "factor":
             factor = random.choice([0, random.uniform(0.1, 0.75), between(random, 1.3, 6)])
             return old * (1 + (factor - 1) * (envelope(length, random) if factor else 1))
+        case "outage":
+            return old * one_of(random, {0.0: 3, between(random, 0.02, 0.35): 2})
         case "stuck":
             held = [old[0], old[0], old[0], np.median(values), values.min(), values.max(), 0]
             return np.full(length, random.choice([*held, old[0] * random.uniform(0.2, 0.8)]))

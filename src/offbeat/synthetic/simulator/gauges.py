@@ -44,8 +44,8 @@ def _measured(random: Random, usual: Floats, size: float, wanders: float) -> Sim
             random.uniform(0.1, 0.35) * swell(random, rows, rows / random.uniform(2, 10))
         )
     errors += slow
-    if rows > 300 and chance(random, 0.12):
-        errors += between(random, 4, 80) * blips(random, rows) * one_of(random, {1: 5, -1: 1})
+    if rows > 300 and chance(random, 0.17):
+        errors += between(random, 4, 120) * blips(random, rows) * one_of(random, {1: 5, -1: 1})
     values = usual + size * scatter * errors
     values = np.maximum(values, 0) if chance(random, 0.7) else values
     if chance(random, 0.2):
@@ -66,7 +66,7 @@ def _growth(random: Random, usual: Floats, size: float, share: float) -> Floats:
 def level(random: Random, rows: int) -> SimulatedSource:
     """A reading with no rhythm: steady, wandering, climbing or heavy-tailed."""
     size = between(random, 0.003, 0.3)
-    match one_of(random, {"steady": 14, "walk": 2, "latency": 2.5, "smooth": 1.5}):
+    match one_of(random, {"steady": 14, "walk": 2, "latency": 3.2, "smooth": 1.5}):
         case "walk":
             values = 1 + size * (np.cumsum(noise(random, rows)) + random.normal(size=rows)) / 10
             return SimulatedSource(values, np.ones(rows))
@@ -106,7 +106,7 @@ def daily_load(random: Random, rows: int) -> SimulatedSource:
     if rows > 5 * day and not source.resolution and chance(random, 0.3 if day < 200 else 0.6):
         source.values += _everyday_unrest(random, rows, day, profile, size)
     source.period, source.seconds, source.start, source.zone = day, DAY // day, str(start), zone
-    if rows > 6 * day and source.resolution != 1 and chance(random, 0.16):
+    if rows > 6 * day and source.resolution != 1 and chance(random, 0.16 if day < 200 else 0.3):
         _lose_a_peak(source, random, profile, day)
     return source
 
@@ -166,7 +166,7 @@ def business(random: Random, rows: int) -> SimulatedSource:
     days = pd.date_range(
         pd.Timestamp("2015-01-01") + pd.Timedelta(days=random.integers(999)), periods=rows
     )
-    at, size = np.arange(rows), between(random, 0.01, 0.12)
+    at, size = np.arange(rows), between(random, 0.01, 0.16)
     pattern = 1 + between(random, 0.01, 0.1) * random.normal(size=period)
     if monthly:
         pattern += random.choice([0, random.uniform(0.05, 0.3)]) * np.sin(np.arange(12) * np.pi / 6)
@@ -191,7 +191,11 @@ def business(random: Random, rows: int) -> SimulatedSource:
     errors += (
         chance(random, 0.5) * between(random, 0.3, 2) * wander(random, rows, between(random, 3, 40))
     )
+    errors *= one_of(random, {1: 20, 0.01: 1})  # A planned figure has next to no noise.
     values = np.maximum(usual + size * scatter * errors, 0) * (usual > 0)
+    if chance(random, 0.35):  # Demand multiplies, and so never reaches zero by chance.
+        values = usual * np.exp(size * np.clip(errors, -5, 5))
+        scatter = ordinary
     start = "2005-01-01" if monthly else str(days[0])
     source = SimulatedSource(values, usual, scatter, period, MONTH if monthly else DAY, start)
     special = np.flatnonzero((usual > ordinary + 8 * size * scatter) & (at > 0.5 * rows))

@@ -16,7 +16,7 @@ from offbeat.synthetic.simulator.draws import (
     swell,
     wander,
 )
-from offbeat.synthetic.simulator.source import DAY, EITHER, SimulatedSource
+from offbeat.synthetic.simulator.source import DAY, EITHER, HEALTHY, SimulatedSource
 
 
 def cycles(random: Random, rows: int) -> SimulatedSource:
@@ -157,4 +157,7 @@ def schedule(random: Random, rows: int) -> SimulatedSource:
         source.mark(
             due[run] + jitter // 2, due[run] + jitter // 2 + length, jitter + length // 2 + 2
         )
+        # Only a while after its latest start is it sure that the job has not run.
+        overdue = source.labels[due[run] : due[run] + jitter + length + period // 6 * (jitter > 0)]
+        overdue[overdue == HEALTHY] = EITHER
     return source

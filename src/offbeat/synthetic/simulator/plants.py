@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from offbeat.baseline.robust import run_lengths
 from offbeat.series import Floats
 from offbeat.synthetic.simulator.draws import (
     Random,
@@ -20,7 +21,7 @@ from offbeat.synthetic.simulator.draws import (
 )
 from offbeat.synthetic.simulator.fault_shapes import borrowed, envelope
 from offbeat.synthetic.simulator.faults import plant
-from offbeat.synthetic.simulator.source import EITHER, FAINT, SimulatedSource
+from offbeat.synthetic.simulator.source import EITHER, FAINT, FAULTY, SimulatedSource
 from offbeat.synthetic.simulator.visibility import Eye
 
 
@@ -161,6 +162,17 @@ def driven(random: Random, rows: int, earliest: int) -> list[SimulatedSource]:
     others = [_cause(random, rows) for _ in range(one_of(random, {0: 3, 1: 1, 3: 1}))]
     channels += [SimulatedSource(v + 0.1 * random.normal(size=rows), v) for v in others]
     return channels if chance(random, 0.7) else channels[::-1]
+
+
+def freeze_logger(channels: list[SimulatedSource], random: Random, earliest: int) -> None:
+    """All channels hold their last readings, once or time and again."""
+    rows, length = len(channels[0]), int(between(random, 12, 60))
+    count = min(one_of(random, {1: 1, 4: 1, 14: 2}), rows // (12 * length))
+    usual_holds = [run_lengths(channel.values)[1].max() for channel in channels]
+    for first in random.integers(earliest, rows - length, count):
+        for channel, usual in zip(channels, usual_holds, strict=True):
+            channel.values[first : first + length] = channel.values[first]
+            channel.mark(first, first + length, 0, FAULTY if length > 2 * usual else EITHER)
 
 
 def unrelated(

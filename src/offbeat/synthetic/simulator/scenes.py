@@ -16,15 +16,15 @@ Draw = Callable[[Random, int], SimulatedSource]
 FAMILIES: dict[Draw, tuple[float, int]] = {
     gauges.level: (22, 10),
     gauges.daily_load: (19, 100),
-    gauges.business: (13, 10),
+    gauges.business: (15, 10),
     gauges.sparse: (7, 200),
     gauges.solar: (3, 600),
-    gauges.error_share: (2, 400),
+    gauges.error_share: (2.5, 400),
     gauges.bearing: (1.2, 400),
     machines.cycles: (16, 200),
     machines.switching: (8, 600),
     machines.shifts: (3, 700),
-    machines.schedule: (7, 400),
+    machines.schedule: (8, 400),
 }
 """Each family's weight, and the fewest rows that show what it is."""
 
@@ -44,7 +44,7 @@ def simulate(seed: int, channels: int = 1, without: Collection[str] = ()) -> Sce
     """A scene of one channel, or else of up to `channels`. Its family is none of `without`."""
     random = np.random.default_rng(seed)
     low, high = one_of(random, {(10, 60): 6, (60, 700): 20, (700, 6500): 65, (6500, 30_000): 9})
-    rows = int(between(random, 400, 7000) if channels > 1 else between(random, low, high))
+    rows = int(between(random, 400, 9000) if channels > 1 else between(random, low, high))
     families = {
         draw: weight
         for draw, (weight, fewest) in FAMILIES.items()
@@ -56,7 +56,7 @@ def simulate(seed: int, channels: int = 1, without: Collection[str] = ()) -> Sce
         draw = one_of(random, families)
         return scene_of(draw(random, rows), random, draw.__name__)
     train = int(rows * random.uniform(0.2, 0.5))
-    count, plain = int(between(random, 3, channels + 1)), {gauges.level: 3, gauges.daily_load: 1}
+    count, plain = int(between(random, 3, channels + 1)), {gauges.level: 3, gauges.daily_load: 1.5}
     match family := one_of(random, {"common causes": 3.5, "driven": 5.5, "unrelated": 2}):
         case "driven":
             sources = plants.driven(random, rows, train)
@@ -65,6 +65,8 @@ def simulate(seed: int, channels: int = 1, without: Collection[str] = ()) -> Sce
             sources = plants.unrelated(sources, random, train)
         case _:
             sources = plants.common_causes(random, rows, train, count)
+    if chance(random, 0.12):
+        plants.freeze_logger(sources, random, train)
     return _logged(sources, random, train, family)
 
 
@@ -72,7 +74,7 @@ def scene_of(source: SimulatedSource, random: Random, family: str) -> Scene:
     """Plant faults in `source`, which may be a real one, and log it as some logger would."""
     rows = len(source)
     train = max(int(rows * random.uniform(0.12, 0.42)), 8)
-    if rows < 400 and chance(random, 0.25):
+    if rows < 400 and chance(random, 0.33):
         train = max(rows - int(between(random, 1, 30)), train)
     if (
         source.takes_faults

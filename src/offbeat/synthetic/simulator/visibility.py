@@ -53,6 +53,16 @@ class Eye:
             clearness = max(clearness, found.max(initial=0) / self.usual_contrast(width))
         return clearness
 
+    def collapse(self, old: Floats, new: Floats) -> float:
+        """The same for a fall towards zero, which people judge as a ratio."""
+        usual = self._source.usual[self._source.labels == HEALTHY]
+        floor = 0.02 * float(np.median(old))
+        if min(usual.min(initial=1), self._clean.min(), floor) <= 0:
+            return 0.0
+        healthy = np.log(self._source.values[self._source.labels == HEALTHY] / usual)
+        fall = -np.median(np.log((new + floor) / (old + floor)))
+        return float(fall / max(1.5 * (np.median(healthy) - healthy.min()), 0.5))
+
     def _strangeness(self, values: Floats, first: int, stop: int, length: int) -> float:
         if length not in self._libraries:
             table = _windows(self._clean, length)
