@@ -160,4 +160,6 @@ def trained(recipe: Recipe, kept: Sequence[Kept], saved: Path) -> dict[str, np.n
     fit(network, Batches(kept, recipe.weights(kept), sure), recipe.steps, recipe.losses, saved)
     arrays = network.arrays()
     arrays["last"][-1] -= recipe.caution
+    for feature, weight in recipe.trusted.items():
+        arrays["direct"][feature] += weight
     return arrays

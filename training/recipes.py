@@ -31,6 +31,8 @@ class Recipe(NamedTuple):
     causal: bool = False
     caution: float = 0.0
     """Taken off the log-odds after training, since faults are rarer in use than in the batches."""
+    trusted: Mapping[int, float] = {}
+    """Added to `direct` after training, for features that hold better on unseen kinds of data."""
 
     def weights(self, kept: Sequence[Kept]) -> np.ndarray:
         """How often each example is drawn."""
@@ -44,12 +46,14 @@ RECIPES = {
         scenes={"labelled": 1000, "planted": 1700, "simulated": 13_000},
         shares={"labelled": 0.17, "planted": 0.13, "simulated": 0.7},
         shard=100,
-        steps=18_000,
+        steps=16_000,
         widths=(96, 32),
         dilations=(1, 3, 9, 27, 81),
         # The windows' overall distance, and the size of the departure.
-        direct={_FILE_FACTS: 14, _FILE_FACTS + 28: 7},
+        direct={_FILE_FACTS: 10, _FILE_FACTS + 28: 7},
         losses={"rows": 4, "missed": 1, "false": 1, "order": 0.5},
+        caution=2.4,
+        trusted={_FILE_FACTS: 7.5},  # This offsets the caution where the windows are 4 sigmas off.
     ),
     "pooling": Recipe(
         makers.for_pooling,

@@ -74,7 +74,7 @@ def windows(views: Views, count: int, breaks: Ints, cycle: int | None, reference
     overall = np.sqrt(np.square(by_search).mean(axis=0))
     by_length = np.sqrt(np.square(table).mean(axis=0))
     curves = [(SHAPE, overall), *zip(SEARCHES, by_search, strict=True), *named(SHAPE, *by_length)]
-    facts = [*named(SHAPE, squashed(2 * overall)), *named("", float(bool(wanted)))]
+    facts = [*named(SHAPE, np.log1p(overall) / 5), *named("", float(bool(wanted)))]
     for name, own in zip(SEARCHES, squashed(2 * table), strict=True):
         facts += named(name, *own)
     return Family(curves, facts)

@@ -13,6 +13,8 @@ _HIGHEST_ORDINARY = 2.7
 _HALF_WAY = 2.5
 """Deviations at which an ordinary row has half the highest score that it can have."""
 _ODDS_UNIT = 8.0
+_NEAR_EVEN = 0.8
+"""Log-odds below even, over which the score climbs from an ordinary one to the threshold."""
 
 
 @kernel
@@ -22,7 +24,8 @@ def score_of(log_odds: float, shape: float) -> float:
     """
     unusual = shape + np.exp(min(log_odds, 0.0) / _ODDS_UNIT)
     ordinary = _HIGHEST_ORDINARY * unusual / (unusual + _HALF_WAY)
-    return ordinary + (THRESHOLD - ordinary) * np.exp(min(log_odds, 0.0)) + max(log_odds, 0.0)
+    nearness = np.exp(-((min(log_odds, 0.0) / _NEAR_EVEN) ** 2))
+    return ordinary + (THRESHOLD - ordinary) * nearness + max(log_odds, 0.0)
 
 
 @kernel

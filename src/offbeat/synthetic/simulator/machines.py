@@ -22,10 +22,12 @@ from offbeat.synthetic.simulator.source import DAY, EITHER, HEALTHY, SimulatedSo
 def cycles(random: Random, rows: int) -> SimulatedSource:
     """A shape that repeats: like a clock, or like a pulse, whose pace and height wander."""
     period, steady = between(random, 9, min(500, rows / 10)), chance(random, 0.35)
-    period = round(period) if steady and chance(random, 0.5) else period
+    period = round(period) if steady and chance(random, 0.4) else period
     pace = between(random, 0.004, 0.12) * wander(random, rows, period * between(random, 0.5, 10))
     turns = np.cumsum(np.exp(pace * (not steady))) / period
-    shape = at_phase(cycle_shape(random), turns + 1e-9)
+    # A sharp edge falls between two rows, and so differs from cycle to cycle.
+    kind = one_of(random, {"": 5, "saw": 2 * steady, "square": 1 * steady})
+    shape = at_phase(cycle_shape(random, kind), turns + 1e-9)
     size = between(random, 0.002, 0.12)
     values = shape + size * noise(random, rows)
     if steady:

@@ -35,7 +35,10 @@ class Eye:
             least = self._least / (5 if self._dithers and width >= 16 else 1)
             # A short series has not shown its worst.
             luck = max(1.0, 3.3 / np.sqrt(2 * np.log(max(len(found) / width, 3))))
-            self._usual_contrasts[width] = max(luck * found.max(initial=0), least)
+            worst = np.sort(np.append(np.zeros(5), found))[[-5, -1]]
+            # Nor has a long tail, whose next outlier may be far larger.
+            tail = 2 * max(worst[1] - 1.2 * worst[0], 0) * (width == 1 and len(found) > 200)
+            self._usual_contrasts[width] = max(luck * worst[1] + tail, least)
         return self._usual_contrasts[width]
 
     def clearness(self, first: int, new: Floats) -> float:
