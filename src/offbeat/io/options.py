@@ -1,7 +1,6 @@
 """The options of `read`. Each one overrides a guess."""
 
 import codecs
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from datetime import timedelta
@@ -9,7 +8,7 @@ from numbers import Integral
 from typing import Any, NamedTuple
 
 from offbeat.errors import OffbeatError
-from offbeat.io.units import DURATIONS
+from offbeat.io.durations import SECONDS_IN_UNIT, duration_parts
 from offbeat.phrases import listed, quoted
 
 DATE_ORDERS = {"day-first": "dmy", "month-first": "mdy", "year-first": "ymd"}
@@ -17,13 +16,7 @@ EPOCH_UNITS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 NUMBER_FORMATS = (*EPOCH_UNITS, "excel", "julian")
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 AGGREGATES = ("mean", "sum", "max", "min", "count")
-_CALENDAR_STEPS = {"d": 86400.0, "w": 604800.0, "mo": 2629746.0}
-_STEP_SPELLINGS = {
-    "m": "min",
-    **dict.fromkeys(("day", "days"), "d"),
-    **dict.fromkeys(("week", "weeks"), "w"),
-    **dict.fromkeys(("month", "months"), "mo"),
-}
+_CALENDAR_STEPS = ("d", "w", "mo")
 
 
 class Step(NamedTuple):
@@ -34,7 +27,7 @@ class Step(NamedTuple):
 
     @property
     def seconds(self) -> float:
-        return self.size * (DURATIONS | _CALENDAR_STEPS)[self.unit]
+        return self.size * SECONDS_IN_UNIT[self.unit]
 
     def __str__(self) -> str:
         return f"{self.size:g} {self.unit}"
@@ -108,11 +101,12 @@ def _step(given: object) -> Step:
         given = f"{given.days}d"
     text = f"{given.total_seconds():f}s" if isinstance(given, timedelta) else str(given).strip()
     # A capital M is a month to some and a minute to others.
-    if (found := re.fullmatch(r"(\d{1,9}(?:\.\d+)?)? ?([^\W\d]+)", text)) and found[2] != "M":
-        size, unit = float(found[1] or 1), _STEP_SPELLINGS.get(found[2].lower(), found[2].lower())
-        usable = size % 1 == 0 if unit in _CALENDAR_STEPS else unit in DURATIONS
-        if usable and 1e-6 <= Step(size, unit).seconds <= 100 * 366 * 86400:
-            return Step(size, unit)
+    if not text.endswith("M") and (parts := duration_parts("1" * text.isalpha() + text)):
+        steps = [Step(*part) for part in parts]
+        step = steps[0] if len(steps) == 1 else Step(sum(one.seconds for one in steps), "s")
+        usable = step.size % 1 == 0 or step.unit not in _CALENDAR_STEPS
+        if usable and 1e-6 <= step.seconds <= 100 * 366 * 86400:
+            return step
     raise OffbeatError(
         f"--every takes a step such as 500ms, 30s, 1m, 1h, 1d, 1w or 1mo, not {quoted(given)}."
     )

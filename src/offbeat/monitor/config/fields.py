@@ -13,31 +13,14 @@ from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
 
+from offbeat.io.durations import seconds_in
 from offbeat.monitor.config.secrets import remember
 
 LONGEST_NAME = 200
-_DURATION = re.compile(r"\s*(\d+(?:\.\d*)?|\.\d+)\s*([a-z]*)\s*")
-_UNITS = {
-    0.001: ("ms",),
-    1: ("", "s", "sec", "second", "seconds"),
-    60: ("m", "min", "minute", "minutes"),
-    3600: ("h", "hour", "hours"),
-    86400: ("d", "day", "days"),
-    604800: ("w", "week", "weeks"),
-}
 
 
 class ConfigTable(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, hide_input_in_errors=True)
-
-
-def seconds_in(text: str) -> float | None:
-    """The length of a duration such as "15 min", or None if `text` is not one."""
-    if found := _DURATION.fullmatch(text.lower()):
-        for seconds, spellings in _UNITS.items():
-            if found[2] in spellings:
-                return float(found[1]) * seconds
-    return None
 
 
 def in_words(seconds: float) -> str:
@@ -92,7 +75,7 @@ def _duration(value: Any) -> float:
         return math.inf
     seconds = seconds_in(value) if isinstance(value, str) else value
     if isinstance(seconds, bool) or not isinstance(seconds, int | float) or not seconds > 0:
-        raise ValueError('give seconds above 0, or a duration such as "15m" or "30d"')
+        raise ValueError('give seconds above 0, or a duration such as "15m", "1h30m" or "30d"')
     return seconds
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from offbeat.errors import OffbeatError
-from offbeat.monitor.config.fields import seconds_in
+from offbeat.io.durations import seconds_in
 from offbeat.monitor.config.sources import SimulatedSource
 
 _SECTIONS = ("FileDataSources", "StreamDataSources", "ArtificialDataSources")
