@@ -63,7 +63,8 @@ def in_order(frame):
 def test_a_grouped_table_gets_the_scores_of_one_process(spark):
     table = spark.createDataFrame(metrics().sample(frac=1, random_state=0), SCHEMA)
     scored = in_order(offbeat.spark.detect(table, "host", sensitivity=0.9).toPandas())
-    local = offbeat.detect(metrics(), by="host", sensitivity=0.9)
+    # A worker sees one group, so it cannot tell that web-2 stops before the table does.
+    local = offbeat.detect(metrics(), by="host", sensitivity=0.9, ignore="missing data")
     columns = ["host", "cpu.load", "score", "anomaly"]
     pd.testing.assert_frame_equal(scored[columns], local.annotate()[columns], check_dtype=False)
     assert scored.anomaly[1050]
@@ -125,3 +126,33 @@ def test_the_examples_in_the_docstrings(spark, tmp_path):
     }
     failed, tried = doctest.testmod(offbeat.spark, extraglobs=tables)
     assert tried and not failed
+
+
+@pytest.mark.parametrize("is_streaming", [False, True])
+def test_big_integers_a_repeated_hour_and_a_null_time_pass_unchanged(spark, tmp_path, is_streaming):
+    # Minutes across the night in which Berlin's clocks go back.
+    spark.sql(
+        """SELECT 'web' AS host, id AS row, if(id = 9, NULL, 9007199254740993 + id) AS serial,
+            if(id = 7, NULL, timestamp_seconds(1729976400 + 60 * id)) AS time,
+            if(id = 5, NULL, CAST(randn(0) * 100 + if(id = 350, 1e5, 0) AS bigint)) AS load
+        FROM range(400)"""
+    ).selectExpr("*", "struct(array(serial, NULL) AS a, map('at', time) AS m) AS n").write.parquet(
+        source := str(tmp_path / "in")
+    )
+    table = spark.read.parquet(source)
+    spark.conf.set("spark.sql.session.timeZone", "Europe/Berlin")
+    try:
+        if is_streaming:
+            live = spark.readStream.schema(table.schema).parquet(source)
+            writer = offbeat.spark.stream(live, "host", columns="load").writeStream
+            writer = writer.format("memory").queryName("exact").trigger(availableNow=True)
+            assert writer.start().awaitTermination(300)
+            scored = spark.table("exact")
+        else:
+            scored = offbeat.spark.detect(table, "host", columns="load")
+        rows, given = (one.toArrow().sort_by("row") for one in (scored, table))
+    finally:
+        spark.conf.set("spark.sql.session.timeZone", "UTC")
+    assert rows.select(table.columns).to_pylist() == given.to_pylist()
+    assert rows["alarm" if is_streaming else "anomaly"][350].as_py()
+    assert sum(map(bool, rows["score"].to_pylist()[240:300])) > 30  # The hour's second pass.

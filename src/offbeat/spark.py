@@ -17,6 +17,7 @@ from offbeat.api.frames import free_name
 from offbeat.api.functions import ReportingOptions
 from offbeat.api.matching import match_channels
 from offbeat.api.model import Model, Stream
+from offbeat.api.spark_types import carried_schema, recoded, restored
 from offbeat.detectors.contract import Method
 from offbeat.errors import OffbeatError, import_extra
 from offbeat.io.read import read
@@ -36,6 +37,9 @@ class ColumnRoles(NamedTuple):
     keys: list[str]
     time: str
     channels: list[str]
+    time_type: str
+    zone: str
+    """Of the Spark session, whose clock the daily patterns follow."""
 
 
 def detect(
@@ -77,12 +81,16 @@ def detect(
     settings = {"train": train, "method": method, "seed": seed, **options}
 
     def judge(rows: pd.DataFrame) -> pd.DataFrame:
-        rows = _in_order(rows, roles)
-        result, error = attempt(partial(_detect_group, roles, settings), rows)
-        added = (np.nan, False, error) if result is None else (result.scores, result.flags, None)
-        return rows.assign(**dict(zip(schema.names[-3:], added, strict=True)))
+        rows, own = _in_order(rows, roles)
+        timed = own[roles.time].notna().to_numpy()
+        result, error = attempt(partial(_detect_group, roles, settings), own[timed])
+        scores, flags = np.full(len(own), np.nan), np.zeros(len(own), bool)
+        errors = np.where(timed, np.array(error, object), "The row has no time.")
+        if result is not None:
+            scores[timed], flags[timed] = result.scores, result.flags
+        return _with_results(rows, scores, flags, errors)
 
-    return _grouped(table, roles).applyInPandas(judge, schema)
+    return restored(_grouped(table, roles).applyInPandas(judge, carried_schema(schema)), schema)
 
 
 def stream(
@@ -133,36 +141,65 @@ def stream(
 
     def score(_: Any, parts: Iterable[pd.DataFrame], state: Any) -> Iterator[pd.DataFrame]:
         own: Stream = from_bytes(bytes(state.get[0]) if state.exists else start)
-        batch = _in_order(pd.concat(parts, ignore_index=True), roles)
-        values = batch[roles.channels].to_numpy(float, na_value=np.nan)
-        update = own.update(TimeSeries(values, None, tuple(roles.channels)), batch[roles.time])
+        batch, samples = _in_order(pd.concat(parts, ignore_index=True), roles)
+        if roles.time_type == "timestamp" and own.intake.latest:
+            # Earlier releases kept the session's clock time, with no zone.
+            latest = pd.Timestamp(own.intake.latest)
+            if latest.tz is None:
+                own.intake.latest = latest.tz_localize(roles.zone, ambiguous=True).isoformat()
+        values = samples[roles.channels].to_numpy(float, na_value=np.nan)
+        update = own.update(TimeSeries(values, None, tuple(roles.channels)), samples[roles.time])
         state.update((to_bytes(own),))
         events = np.full(len(batch), None, object)
         for row, event in zip(np.flatnonzero(update.alarms), update.events, strict=False):
             events[row] = event.summary
-        added = update.scores, update.alarms, events
-        yield batch.assign(**dict(zip(schema.names[-3:], added, strict=True)))
+        yield _with_results(batch, update.scores, update.alarms, events)
 
-    groups = _grouped(table, roles)
-    return groups.applyInPandasWithState(score, schema, "stream binary", "append", "NoTimeout")
+    scored = _grouped(table, roles).applyInPandasWithState(
+        score, carried_schema(schema), "stream binary", "append", "NoTimeout"
+    )
+    return restored(scored, schema)
 
 
 def _detect_group(roles: ColumnRoles, settings: dict[str, Any], rows: pd.DataFrame) -> Any:
-    own = rows[[roles.time, *roles.channels]]
-    series = read(own, time=roles.time, column=roles.channels, tag="none")
+    if roles.time_type == "long":
+        rows = rows.astype({roles.time: "int64"})
+    series = read(rows, time=roles.time, column=roles.channels, tag="none")
     return functions.detect(series, **settings)
 
 
-def _in_order(rows: pd.DataFrame, roles: ColumnRoles) -> pd.DataFrame:
-    """Spark keeps no order. The values break ties, so that every run gives the same result."""
-    named = rows.set_axis(roles.names, axis=1)
-    return named.sort_values([roles.time, *roles.channels], ignore_index=True)
+def _in_order(rows: pd.DataFrame, roles: ColumnRoles) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The carried rows, and their times and channels, both in time order.
+
+    Spark keeps no order. The values break ties, so that every run gives the same result.
+    """
+    rows = rows.iloc[:, : len(roles.names)].reset_index(drop=True)
+    own = rows.set_axis(roles.names, axis=1)[[roles.time, *roles.channels]]
+    own = own.astype(dict.fromkeys(roles.channels, float))
+    if roles.time_type in ("long", "timestamp"):
+        whole = [int(text) if isinstance(text, str) else None for text in own[roles.time]]
+        own[roles.time] = pd.array(whole, "Int64")
+        if roles.time_type == "timestamp":
+            times = pd.DatetimeIndex(np.array(whole, "datetime64[us]"), tz="UTC")
+            own[roles.time] = times.tz_convert(roles.zone)
+    own = own.sort_values([roles.time, *roles.channels])
+    return rows.loc[own.index].reset_index(drop=True), own.reset_index(drop=True)
+
+
+def _with_results(rows: pd.DataFrame, *results: np.ndarray) -> pd.DataFrame:
+    numbered = enumerate(results, len(rows.columns))
+    return rows.assign(**{f"carried_{number}": result for number, result in numbered})
 
 
 def _grouped(table: DataFrame, roles: ColumnRoles) -> GroupedData:
     """With numbered columns, since Spark's pandas functions fail on a name with a dot in it."""
-    numbered = {name: f"column_{number}" for number, name in enumerate(roles.names)}
-    return table.toDF(*numbered.values()).groupBy(*(numbered[key] for key in roles.keys))
+    numbered = table.toDF(*(f"column_{number}" for number in range(len(roles.names))))
+    carried = (
+        recoded(numbered[field.name], field.dataType, back=False).alias(f"carried_{number}")
+        for number, field in enumerate(numbered.schema.fields)
+    )
+    keys = [f"column_{roles.names.index(key)}" for key in roles.keys]
+    return numbered.select(*carried, *keys).groupBy(*keys)
 
 
 def _with_fields(table: DataFrame, **fields: str) -> Any:
@@ -211,4 +248,6 @@ def _roles(
         raise OffbeatError(f"{listed(wrong)} cannot be a channel. Give columns of readings.")
     if not chosen and not numbers:
         raise OffbeatError("The table has no column of numbers besides its keys and its time.")
-    return ColumnRoles(table.columns, keys, time, chosen or numbers)
+    time_type = table.schema[time].dataType.typeName()
+    zone = str(table.sparkSession.conf.get("spark.sql.session.timeZone"))
+    return ColumnRoles(table.columns, keys, time, chosen or numbers, time_type, zone)

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from offbeat.errors import OffbeatError
 from offbeat.persistence.archive import from_bytes, to_bytes
 from offbeat.series import TimeSeries
+from offbeat.streaming.alignment import SampleAligner
 from offbeat.timegrid.clock import Clock, describe_span
 from offbeat.timegrid.grid import to_grid
 
@@ -208,3 +209,21 @@ def test_an_impossible_clock_is_refused(fault):
 def test_spans_in_words():
     words = {0.004: "4 ms", 90: "90 s", 1800: "30 min", 86400: "1 day", 129600: "36 h"}
     assert {seconds: describe_span(seconds) for seconds in words} == words
+
+
+@pytest.mark.parametrize("rows", [200, 1000])
+@pytest.mark.parametrize("whole_seconds", [False, True])
+@pytest.mark.parametrize("law", [("uniform", 45, 75), ("exponential", 60), ("exponential", 8)])
+def test_the_clock_of_one_half_of_an_uneven_series_takes_the_other(law, whole_seconds, rows):
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        seconds = np.cumsum(getattr(rng, law[0])(*law[1:], rows))
+        first, second = (
+            TimeSeries(rng.normal(size=(len(half), 1)), at(half))
+            for half in np.split(seconds.round() if whole_seconds else seconds, 2)
+        )
+        clock = to_grid(first).clock
+        grid = to_grid(second, clock)
+        if law[-1] > 8:
+            assert 45 < clock.seconds < 75 and len(grid.values) < 1.5 * len(second)
+        assert SampleAligner().admit(second.values, second.times, clock)

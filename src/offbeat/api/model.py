@@ -178,7 +178,10 @@ class Stream(Stored, tag="stream"):
 
     @property
     def counts(self) -> dict[str, int]:
-        """All `samples`, and those that were `late`, `repeated`, `missing` or `invalid`."""
+        """All `samples`, and those that were `late`, `repeated`, `missing` or `invalid`.
+
+        Once a clock has turned out to be ahead, `ahead` counts the samples that it stamped.
+        """
         return dict(self.intake.counts)
 
     @property
@@ -241,6 +244,8 @@ class Stream(Stored, tag="stream"):
         if self.intake.latest and np.isfinite(table[:, 0]).all():
             import pandas as pd
 
+            # Samples from a clock that was ahead are later than some that came after them.
+            table = table[table[:, 0] <= np.minimum.accumulate(table[::-1, 0])[::-1]]
             times = pd.to_datetime(table[:, 0].astype(np.int64), unit="us")
             if zone := pd.Timestamp(self.intake.latest).tz:
                 times = times.tz_localize("UTC").tz_convert(zone)

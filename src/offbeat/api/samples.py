@@ -48,12 +48,19 @@ def _by_name(values: Any, plan: Plan) -> tuple[Any, Any]:
     if hasattr(values, "columns"):
         names = {str(name): name for name in values.columns}
         timed = hasattr(index, "tz")
-        if plan.named and set(plan.channels) <= set(names):
-            stamps = [n for n in values.columns if str(values[n].dtype).lower().startswith("date")]
-            if timed or stamps or plan.clock is None or len(names) == len(plan.channels):
-                columns = [values[names[name]].to_numpy() for name in plan.channels]
-                stamp = list(values[stamps[0]]) if stamps else None
-                return np.array(columns).T, index if timed else stamp
+        stamps = [n for n in values.columns if str(values[n].dtype).lower().startswith("date")]
+        needs_no_reading = timed or stamps or plan.clock is None or len(names) == len(plan.channels)
+        if plan.named and set(plan.channels) <= set(names) and needs_no_reading:
+            columns = [values[names[name]].to_numpy() for name in plan.channels]
+            stamp = list(values[stamps[0]]) if stamps else None
+            return np.array(columns).T, index if timed else stamp
+        own: Any = index if timed else list(values[stamps[0]]) if stamps else ()
+        if any(time is None or time != time for time in own):
+            # The reader refuses a row with no time, which a stream only counts.
+            if plan.named:
+                require_channels(tuple(names), plan.channels, "The table")
+            rest = [values[name].to_numpy() for name in values.columns if name not in stamps]
+            return np.array(rest).T, own
         values = read(values)
     if isinstance(values, TimeSeries):
         series = match_channels(read(values), plan.channels, plan.named)
@@ -89,7 +96,9 @@ def _timestamps(times: Any, rows: int) -> Sequence[Any]:
     if len(times) != rows:
         raise OffbeatError(f"There are {rows} rows but {len(times)} times. Give one for each row.")
     if getattr(getattr(times, "dtype", None), "kind", "") == "M":
-        return pd.DatetimeIndex(times)
+        times = pd.DatetimeIndex(times)
+        if not times.hasnans:
+            return times
     return [time if isinstance(time, pd.Timestamp) else _timestamp(time) for time in times]
 
 
@@ -97,6 +106,8 @@ def _timestamp(time: Any) -> pd.Timestamp | None:
     """A number counts from 1970, in the unit that its size suggests."""
     import pandas as pd
 
+    if pd.isna(time) is True:
+        return None
     try:
         if isinstance(time, int | float | np.number):
             return pd.Timestamp(time, unit=epoch_unit(float(time)))

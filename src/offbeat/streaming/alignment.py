@@ -11,7 +11,7 @@ import numpy as np
 
 from offbeat.errors import OffbeatError
 from offbeat.series import Floats, Ints
-from offbeat.stored import Stored
+from offbeat.stored import Stored, require
 from offbeat.timegrid.clock import SECOND, Clock, describe_span, microseconds
 
 if TYPE_CHECKING:
@@ -19,6 +19,10 @@ if TYPE_CHECKING:
 
 _LONGEST_FILL = 64
 _STEPS_CHECKED = 8
+_LEAP_STEPS = 8
+_KEPT_LEAPS = 8
+_SAMPLES_TO_RETURN = 3
+_NEVER = -(2**63)
 COUNTS = ("samples", "late", "repeated", "missing", "invalid")
 
 
@@ -61,6 +65,20 @@ class SampleAligner(Stored, tag="sample-aligner"):
     odd_steps: list[float] | None = field(default_factory=list)
     """The first steps, while none of them has been the model's."""
     counts: dict[str, int] = field(default_factory=lambda: dict.fromkeys(COUNTS, 0))
+    taken: int = 0
+    """The timed samples that were not dropped."""
+    wait: int = 0
+    """Microseconds between the last two of them."""
+    leaps: list[list[int]] = field(default_factory=list)
+    """The latest long waits, any of which may be a wrong clock's. So may the very first time.
+
+    Each has the instants before and after it, `taken` by then, and the rows it counted as missing.
+    """
+    behind: list[int] = field(default_factory=list)
+    """The instants of the latest samples, while they are all late and in order."""
+
+    def check(self) -> None:
+        require(all(len(leap) == 4 for leap in self.leaps), "leap in time")
 
     def count_unreadable(self) -> None:
         self.counts["samples"] += 1
@@ -77,7 +95,8 @@ class SampleAligner(Stored, tag="sample-aligner"):
         if clock and self._on_time(times, clock):
             positions = clock.slots(times)
             self.position, self.latest = int(positions[-1]), times[-1].isoformat()
-            self.before_jump = ""
+            self.before_jump, self.behind, self.taken = "", [], self.taken + len(times)
+            self.wait = round(clock.seconds * SECOND)
             return [Rows(readings, positions, np.arange(len(readings)))]
         runs: list[tuple[list[int], list[int], bool, int]] = [([], [], False, 0)]
         latest = parse_time(self.latest) if self.latest else None
@@ -86,9 +105,12 @@ class SampleAligner(Stored, tag="sample-aligner"):
                 self.counts["invalid"] += 1
                 continue
             moves, fresh = self._moves(latest, time, clock)
+            if moves < 0 and self._returns(instant(time), clock):
+                moves, fresh = 1, clock is not None
             if moves <= 0:
                 self.counts["late" if moves < 0 else "repeated"] += 1
                 continue
+            self._note_wait(latest, instant(time), moves, clock)
             self.before_jump = latest.isoformat() if fresh and latest and moves > 1 else ""
             latest, self.position = time, clock.slot(time) if clock else self.position + 1
             self.counts["missing"] += moves - 1
@@ -129,14 +151,6 @@ class SampleAligner(Stored, tag="sample-aligner"):
             joins = 0 < moves <= _LONGEST_FILL
             return (moves if joins and clock and clock.even else 1), not joins
         waited = instant(time) - instant(latest)
-        if (
-            waited < 0
-            and self.before_jump
-            and instant(time) > instant(parse_time(self.before_jump))
-        ):
-            if clock:  # The rows up to the stray date were never due.
-                self.counts["missing"] -= clock.moves(parse_time(self.before_jump), latest) - 1
-            return 1, True
         if clock is None:
             return (waited > 0) - (waited < 0), False
         self._check_step(waited / SECOND, clock)
@@ -146,6 +160,41 @@ class SampleAligner(Stored, tag="sample-aligner"):
             moves > 0 and time.utcoffset() != latest.utcoffset()
         )
 
+    def _note_wait(
+        self, latest: pd.Timestamp | None, now: int, moves: int, clock: Clock | None
+    ) -> None:
+        before = _NEVER if latest is None else instant(latest)
+        is_leap = moves > _LEAP_STEPS if clock else now - before > _LEAP_STEPS * self.wait
+        if is_leap or latest is None:
+            self.leaps = [*self.leaps[1 - _KEPT_LEAPS :], [before, now, self.taken, moves - 1]]
+        self.wait = 0 if latest is None else max(now - before, 0)
+        self.taken, self.behind = self.taken + 1, []
+
+    def _returns(self, now: int, clock: Clock | None) -> bool:
+        """Whether this late sample shows that a leap was a wrong clock's. If so, it is undone.
+
+        Data that is sent again never falls inside a leap, so it stays late.
+        """
+        inside = [n for n, (before, after, *_) in enumerate(self.leaps) if before < now < after]
+        is_in_order = bool(inside and self.behind) and now > self.behind[-1]
+        self.behind = [*self.behind[1 - _SAMPLES_TO_RETURN :], now] if is_in_order else [now]
+        if not inside:
+            self.behind = []
+            return False
+        _, after, taken, _ = self.leaps[inside[0]]
+        strays = self.taken - taken
+        if not (clock and self.before_jump and strays == 1):
+            if len(self.behind) < _SAMPLES_TO_RETURN:
+                return False
+            # A clock that was followed for longer than it would be ahead has earned its trust.
+            step = (now - self.behind[0]) / (_SAMPLES_TO_RETURN - 1)
+            if after - now < (strays + 1) * step:
+                return False
+        self.counts["missing"] -= sum(leap[3] for leap in self.leaps[inside[0] :])
+        self.counts["ahead"] = self.counts.get("ahead", 0) + strays
+        self.leaps, self.taken = self.leaps[: inside[0]], taken
+        return True
+
     def _check_step(self, seconds: float, clock: Clock) -> None:
         if self.odd_steps is None or seconds <= 0:
             return
@@ -153,9 +202,13 @@ class SampleAligner(Stored, tag="sample-aligner"):
             self.odd_steps = None
             return
         self.odd_steps = [*self.odd_steps[1 - _STEPS_CHECKED :], seconds]
-        if len(self.odd_steps) == _STEPS_CHECKED:
+        usual = float(np.median(self.odd_steps))
+        # Waits that scatter may only be a run of absent rows, unless they are far too long.
+        is_steady = sum(0.7 < step / usual < 1.4 for step in self.odd_steps) >= _STEPS_CHECKED - 1
+        is_near = 1 < usual / clock.seconds < _LONGEST_FILL / 2
+        if len(self.odd_steps) == _STEPS_CHECKED and (is_steady or not is_near):
             raise OffbeatError(
-                f"The samples come every {describe_span(float(np.median(self.odd_steps)))}, but "
+                f"The samples come every {describe_span(usual)}, but "
                 f"the model learned a step of {describe_span(clock.seconds)}. Send them at that "
                 "step, or fit a model at this one."
             )

@@ -57,7 +57,7 @@ def to_grid(series: TimeSeries, clock: Clock | None = None) -> Grid:
     pace = _pace_rows(values) if not steady else None
     distinct = not steady and _repeats_are_readings(line, changed)
     own = _own_clock(line, distinct, pace, steady)
-    placing = own if clock is None else _agreed(own, clock, len(series), notes)
+    placing = own if clock is None else _agreed(own, clock, waits, notes)
     if placing.even:
         moves, fixed = _even_moves(line, placing, pace, steady)
     else:
@@ -117,22 +117,39 @@ def _repeats_are_readings(line: RowOrder, changed: Bools) -> bool:
     return bool(distinct)
 
 
-def _agreed(own: Clock, model: Clock, rows: int, notes: list[str]) -> Clock:
+def _agreed(own: Clock, model: Clock, waits: Ints, notes: list[str]) -> Clock:
     """The clock that places this series' rows for a model, or an error if their steps differ."""
-    ratio = own.seconds / model.seconds
-    apart = max(ratio, 1 / ratio)
-    loose = not (own.even and model.even)
-    if apart < (1.2 if loose else 1.02):
-        return own if loose else model
+    # Waits that scatter give only an estimate of the step, and may or may not pass for even.
+    low, high = np.quantile(waits[waits > 0], (0.25, 0.75))
+    scatters = not own.months and high > 1.1 * low
+    if scatters and own.even and not model.even:
+        own = min(own, steps.uneven_clock(waits), key=lambda clock: _apart(clock, model))
+    apart, loose = _apart(own, model), not (own.even and model.even)
+    if apart < 1.02 and not loose:
+        return model
+    if apart < 1.2 and (loose or scatters):
+        return own
+    if model.even and not own.even and _thinned(waits, model):
+        return model
     ours, theirs = describe_span(own.seconds), describe_span(model.seconds)
     if loose and apart < 5:
         notes.append(f"Rows come about every {ours}, and were placed on the grid of {theirs}.")
-    elif rows > 8:  # A few rows say little about their step.
+    elif len(waits) >= 8:  # A few rows say little about their step.
         raise OffbeatError(
             f"This series has a row every {ours}, but the training data has one every {theirs}. "
             "Export both at the same step, or thin out the faster one with --subsample."
         )
     return replace(model, silence=0.0)
+
+
+def _apart(one: Clock, other: Clock) -> float:
+    return max(one.seconds / other.seconds, other.seconds / one.seconds)
+
+
+def _thinned(waits: Ints, clock: Clock) -> bool:
+    """Whether the rows keep the clock's step, though most of them are absent."""
+    moves = waits / (clock.seconds * SECOND)
+    return bool((moves % 1 == 0).all() and np.mean(moves == 1) > 0.03)
 
 
 def _even_moves(

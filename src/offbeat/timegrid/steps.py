@@ -8,6 +8,8 @@ from offbeat.series import Floats, Ints
 from offbeat.timegrid.clock import DAY, HOUR, MINUTE, MONTH, SECOND, WEEK, Clock
 
 _SAMPLE = 20_000
+_SPARSEST = 5
+"""Rows that keep a step are, as a rule, at most this many steps apart."""
 _MULTIPLES = (1, 2, 2.5, 3, 4, 5, 6, 8, 10, 12, 15, 20, 25, 30, 40, 45, 50, 100, 125, 200, 250, 500)
 _ROUND_STEPS = np.unique(
     [unit * count for unit in (1, 1000, SECOND, MINUTE, HOUR) for count in _MULTIPLES] + [DAY, WEEK]
@@ -35,12 +37,15 @@ def find_clock(times: Ints, distinct_repeats: bool) -> Clock:
         weekly = np.mean(gaps % WEEK == 0) > 0.9 and np.mean(gaps == typical) > 0.8
         if not weekly and np.mean(gaps == 30 * DAY) < 0.9:
             return Clock(months * MONTH / SECOND, months=months)
-    if np.mean(gaps % usual == 0) >= 0.9 and (counts.max() > 1 or len(gaps) < 8):
+    # Random waits in whole seconds are all multiples of 1 s, which is no step of theirs.
+    is_resolution = typical > _SPARSEST * usual and np.mean(gaps == usual) < 0.15
+    on_steps = np.mean(gaps % usual == 0) >= 0.9 and not is_resolution
+    if on_steps and (counts.max() > 1 or len(gaps) < 8):
         if usual <= SECOND and _beats(waits, usual):
-            return _uneven_clock(waits)
+            return uneven_clock(waits)
         return Clock(usual / SECOND)
     step = _round_step(stamps[:_SAMPLE], typical) or _steady_step(stamps[:_SAMPLE], typical)
-    return Clock(step / SECOND) if step else _uneven_clock(waits)
+    return Clock(step / SECOND) if step else uneven_clock(waits)
 
 
 def _coarse_clock(times: Ints) -> Clock:
@@ -53,7 +58,7 @@ def _coarse_clock(times: Ints) -> Clock:
     return Clock(float(resolution / each), silence=resolution * (1.5 if each >= 2 else 3))
 
 
-def _uneven_clock(waits: Ints) -> Clock:
+def uneven_clock(waits: Ints) -> Clock:
     moving = waits[waits > 0]
     longest = max(3 * np.median(moving), 2.5 * np.quantile(moving, 0.9, method="lower"))
     return Clock(float(waits[waits <= longest].mean()) / SECOND, silence=float(longest) / SECOND)
