@@ -60,11 +60,12 @@ def prometheus_server(program, folder, past=(), configuration=""):
 
 
 @contextmanager
-def alertmanager_server(program, folder, webhook, port=None):
-    """Gives its address. It passes each alert on to `webhook` after a `group_wait` of 0.5 s."""
+def alertmanager_server(program, folder, webhook, port=None, route=None):
+    """Gives its address. It passes each alert on to `webhook` by default after 0.5 s."""
     address = f"127.0.0.1:{port or free_port()}"
+    route = route or "group_by: ['...'], group_wait: 500ms, group_interval: 200ms"
     (folder / "alertmanager.yml").write_text(
-        "route: {receiver: hook, group_by: ['...'], group_wait: 500ms, group_interval: 200ms}\n"
+        f"route: {{receiver: hook, {route}}}\n"
         f"receivers: [{{name: hook, webhook_configs: [{{url: '{webhook}'}}]}}]\n"
     )
     command = [

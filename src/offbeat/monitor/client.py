@@ -29,6 +29,10 @@ class RemoteError(OffbeatError):
         self.status, self.retry_after = status, retry_after
 
 
+class TargetRefusalError(RemoteError):
+    """The other side refuses our address or login, which trying again does not mend."""
+
+
 class OversizeError(RemoteError):
     """The answer is too large, for us or for the other side."""
 
@@ -46,14 +50,16 @@ class Reply(NamedTuple):
         if 300 <= self.status < 400:
             # Following it could hand our headers to another host.
             message += ". Redirects are not followed: give the final address"
-        raise RemoteError(f"{message.strip()}.", self.status, self._retry_after())
+        wait = retry_after_in(self.headers.get("retry-after", ""))
+        raise RemoteError(f"{message.strip()}.", self.status, wait)
 
-    def _retry_after(self) -> float:
-        text = self.headers.get("retry-after", "")
-        with suppress(ValueError, OverflowError):
-            wait = int(text) if text.isdigit() else parsedate_to_datetime(text).timestamp()
-            return min(max(wait if text.isdigit() else wait - time.time(), 0), _LONGEST_WAIT)
-        return 0.0
+
+def retry_after_in(header: str) -> float:
+    """The seconds that a Retry-After asks for, or 0."""
+    with suppress(ValueError, OverflowError):
+        wait = int(header) if header.isdigit() else parsedate_to_datetime(header).timestamp()
+        return min(max(wait if header.isdigit() else wait - time.time(), 0), _LONGEST_WAIT)
+    return 0.0
 
 
 def tls_context(remote: Remote) -> ssl.SSLContext:

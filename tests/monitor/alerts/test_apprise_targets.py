@@ -1,3 +1,5 @@
+import asyncio
+
 import pytest
 from apprise.plugins import pagerduty
 from apprise.url import URLBase
@@ -50,7 +52,7 @@ async def test_a_refused_recipient_holds_up_no_other_and_catches_up_once_correct
             events.open_event(rig.db, source, "anomaly", DETAILS)
         for sender in rig.health.senders:
             rig.run(sender.run())
-        await until(lambda: day.sent == lead.sent == 2 and refused.failures > 2)
+        await until(lambda: day.sent == lead.sent == 2 and refused.is_resting)
         await rig.store.write(lambda db: None)  # Their places are saved before this is.
         assert "shfit@example.org" in refused.problem and "no such user" in refused.problem
         rig, _ = await connect(apprise=address.format("shift"))
@@ -118,3 +120,29 @@ async def test_an_unknown_service_is_refused_without_showing_its_address(connect
     with pytest.raises(OffbeatError, match=r"`alerts\.apprise`") as refused:
         await connect(apprise="nonesuch://private")
     assert "private" not in str(refused.value)
+
+
+async def test_a_refused_message_is_given_up_and_retry_after_is_obeyed(connect, monkeypatch):
+    waits, sleep = [], asyncio.sleep
+    monkeypatch.setattr(asyncio, "sleep", lambda wait: waits.append(wait) or sleep(min(wait, 0.01)))
+    with Web((429, b"", {"Retry-After": 77}), *[(400, b"")] * 5, (200, b"")) as web:
+        rig, sender = await connect(apprise=web.url.replace("http", "json"))
+        for source in (1, 2):
+            events.open_event(rig.db, source, "anomaly", DETAILS)
+        rig.run(sender.run())
+        await until(lambda: sender.sent == 2)
+    assert [body["title"][9:15] for body in bodies(web)] == ["pump-1"] * 6 + ["pump-2"]
+    assert waits.count(77) == 1
+
+
+async def test_a_refused_address_rests_until_the_next_alert_and_loses_none(connect):
+    with Web(*[(403, b"")] * 5, (200, b"")) as web:
+        rig, sender = await connect(apprise=web.url.replace("http", "json"))
+        events.open_event(rig.db, 1, "anomaly", DETAILS)
+        rig.run(sender.run())
+        await until(lambda: sender.is_resting)
+        await asyncio.sleep(0.1)
+        assert (len(web.requests), sender.sent) == (5, 0)
+        events.open_event(rig.db, 2, "anomaly", DETAILS)
+        await until(lambda: sender.sent == 2)
+    assert [body["title"][9:15] for body in bodies(web)[5:]] == ["pump-1", "pump-2"]

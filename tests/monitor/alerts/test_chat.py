@@ -65,3 +65,8 @@ def test_the_format_follows_from_a_known_host():
         "plant.webhook.office.com/webhookb2/x": "teams",
     }
     assert {place: format_for(f"https://{place}") for place in formats} == formats
+
+
+async def test_a_retired_teams_address_gets_a_warning(connect, caplog):
+    await connect(webhook="https://plant.webhook.office.com/webhookb2/x")  # Nothing is sent.
+    assert "webhook 1: Microsoft has retired" in caplog.text

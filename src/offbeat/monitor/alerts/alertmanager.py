@@ -1,9 +1,16 @@
 """Alerts for Prometheus's Alertmanager, which groups, routes and resolves them itself."""
 
+import json
+import math
+import re
+import time
+from contextlib import suppress
 from typing import Any
 
 import httpx
 
+from offbeat.errors import OffbeatError
+from offbeat.io.durations import seconds_in
 from offbeat.monitor.alerts.channel import Channel
 from offbeat.monitor.alerts.messages import Alert, as_text, is_ending, severity_of
 from offbeat.monitor.client import Client
@@ -11,6 +18,22 @@ from offbeat.monitor.config.alerts import AlertmanagerEndpoint
 from offbeat.monitor.times import SECOND, iso, now, read_time
 
 _AT_ONCE = 200
+_USUAL_WAITS = {"group_wait": 30.0, "group_interval": 300.0}
+_ASK_SECONDS = 300.0
+
+
+def firing_seconds(configuration: str) -> float:
+    """How long an alert must fire for every route in Alertmanager's YAML to tell of it.
+
+    A group is looked at once in its `group_interval`, and what has ended by then never fires.
+    """
+    waits = []
+    for key, usual in _USUAL_WAITS.items():
+        found = re.findall(rf"^([ -]+){key}: (\w+)$", configuration, re.MULTILINE)
+        waits += [seconds_in(text) or 0.0 for _, text in found]
+        if not any(indent == "  " for indent, _ in found):  # The top route does not set it.
+            waits.append(usual)
+    return 1.1 * max(waits) + 1
 
 
 class AlertmanagerChannel(Channel):
@@ -18,7 +41,9 @@ class AlertmanagerChannel(Channel):
 
     def __init__(self, label: str, endpoint: AlertmanagerEndpoint) -> None:
         super().__init__(label, f"alertmanager {endpoint.url}")
-        self.client, self.min_duration = Client(endpoint), round(endpoint.min_duration * SECOND)
+        self.client, given = Client(endpoint), endpoint.min_duration
+        self.min_duration = round((firing_seconds("") if given is None else given) * SECOND)
+        self._ask_at = -math.inf if given is None else math.inf
         base = httpx.URL(endpoint.url)
         self.url = base.copy_with(
             path=base.path.partition("/api/v")[0].rstrip("/") + "/api/v2/alerts"
@@ -27,6 +52,7 @@ class AlertmanagerChannel(Channel):
         self._first_sent: dict[Any, int] = {}
 
     async def send(self, alert: Alert) -> None:
+        await self._ask_for_waits()
         await self._post([alert])
         if is_ending(alert):
             self._first_sent.pop(alert.get("id"), None)
@@ -39,6 +65,18 @@ class AlertmanagerChannel(Channel):
         alerts = alerts + self._trouble
         for first in range(0, len(alerts), _AT_ONCE):
             await self._post(alerts[first : first + _AT_ONCE])
+
+    async def _ask_for_waits(self) -> None:
+        if time.monotonic() < self._ask_at:
+            return
+        url = self.url.copy_with(path=self.url.path.removesuffix("alerts") + "status")
+        # A proxy may pass on alerts and nothing else.
+        with suppress(OffbeatError, ValueError, LookupError, TypeError):
+            reply = await self.client.request("GET", url)
+            self._ask_at = time.monotonic() + _ASK_SECONDS
+            reply.check()
+            configuration = json.loads(reply.body)["config"]["original"]
+            self.min_duration = round(firing_seconds(configuration) * SECOND)
 
     async def _post(self, alerts: list[Alert]) -> None:
         body = [self._translate(alert) for alert in alerts]

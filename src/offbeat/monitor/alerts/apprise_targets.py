@@ -6,6 +6,7 @@ from typing import Any
 from urllib.parse import unquote
 
 from offbeat.errors import OffbeatError, import_extra
+from offbeat.monitor.alerts.apprise_answers import listening
 from offbeat.monitor.alerts.channel import Channel
 from offbeat.monitor.alerts.messages import Alert, as_text, is_ending, severity_of, shortened
 from offbeat.monitor.background import in_background
@@ -14,6 +15,7 @@ _RECIPIENT_LISTS = ("targets", "channels", "topics", "rooms", "users", "phone", 
 _INCIDENT_KEYS = ("dedup", "alias", "entity_id", "alert_id")
 _TONES = {"info": "info", "warning": "warning", "critical": "failure"}
 _SHORTEST_TOKEN = 8
+_PAGERDUTY_SUMMARY = 1_024
 
 
 class _AppriseChannel(Channel):
@@ -26,8 +28,10 @@ class _AppriseChannel(Channel):
         options = url.partition("?")[2].lower()
         if "overflow=" not in options:
             service.overflow_mode = "truncate"
-        if type(service).__name__ == "NotifyPagerDuty" and "action=" not in options:
-            service.action = "map"  # Otherwise an end is one more trigger.
+        if type(service).__name__ == "NotifyPagerDuty":
+            service.body_maxlen = _PAGERDUTY_SUMMARY  # Not every release of Apprise knows it.
+            if "action=" not in options:
+                service.action = "map"  # Otherwise an end is one more trigger.
         self.tracks_incidents = getattr(service, "action", None) == "map"
         self._incident_keys = [key for key in _INCIDENT_KEYS if getattr(service, key, 0) is None]
 
@@ -57,33 +61,26 @@ class _AppriseChannel(Channel):
         title = shortened(title, min(service.title_maxlen or room, room // 2))
         if not service.title_maxlen or service.overflow_amalgamate_title:
             room -= len(title) + 4
-        reasons: list[str] = []
 
-        def notify() -> bool:
-            # Declared as text, so that Apprise escapes it for a service that takes markup.
-            return bool(
-                self.apprise.notify(
-                    text.body(room),
-                    title,
-                    notify_type=tone,
-                    body_format="text",
-                    log_callback=lambda entry, _service: reasons.extend(_reason(entry)),
-                    log_level=logging.DEBUG,
-                )
+        def notify() -> None:
+            with listening() as answer:
+                # Declared as text, so that Apprise escapes it for a service that takes markup.
+                if self.apprise.notify(
+                    text.body(room), title, notify_type=tone, body_format="text"
+                ):
+                    return
+            told = (
+                " ".join(dict.fromkeys(answer.reasons)) or "The service did not take the message."
             )
+            raise answer.as_error(_without_secrets(told, self.shared_address)[:500])
 
-        if not await in_background(notify):
-            told = " ".join(dict.fromkeys(reasons)) or "The service did not take the message."
-            raise OffbeatError(_without_secrets(told, self.shared_address)[:500])
+        await in_background(notify)
 
 
 def apprise_channels(label: str, url: str) -> list[Channel]:
     """Apprise answers once for all the recipients of an address, so each gets its own service."""
     apprise = import_extra("apprise", "monitor", "`alerts.apprise`").Apprise
-    # The debugging lines hold the causes of failures, and secrets too, so no handler may get them.
-    logger = logging.getLogger("apprise")
-    logger.setLevel(logging.DEBUG)
-    logger.propagate = False
+    logging.getLogger("apprise").propagate = False  # Its lines hold secrets.
     listed = apprise()
     if not listed.add(url):
         raise OffbeatError(
@@ -134,14 +131,6 @@ def _keep_only(service: Any, name: str, recipient: Any) -> None:
 
 def _is_mail(service: Any) -> bool:
     return type(service).__name__ == "NotifyEmail"
-
-
-def _reason(entry: Any) -> list[str]:
-    """Apprise logs the cause of a failure only as a debugging line."""
-    message = str(entry.message).strip().rstrip(".")
-    if message.startswith("Socket Exception: "):
-        return [f"{message.removeprefix('Socket Exception: ')}."]
-    return [f"{message}."] if str(entry.level).upper() in ("WARNING", "ERROR", "CRITICAL") else []
 
 
 def _without_secrets(text: str, url: str) -> str:

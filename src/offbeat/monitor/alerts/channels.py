@@ -14,8 +14,13 @@ from offbeat.monitor.background import in_background
 from offbeat.monitor.client import Client
 from offbeat.monitor.config.alerts import Alerts, Webhook
 from offbeat.monitor.config.secrets import hide
+from offbeat.monitor.log import log
 
 _TRIAL_SECONDS = 25.0
+_RETIRED_CONNECTOR = (
+    "Microsoft has retired this kind of address. Make a webhook in the Workflows app of Teams, "
+    'and give its address with format = "teams".'
+)
 
 
 class _Stdout(Channel):
@@ -38,6 +43,8 @@ class _Stdout(Channel):
 class _WebhookChannel(Channel):
     def __init__(self, label: str, webhook: Webhook) -> None:
         super().__init__(label, webhook.url)
+        if format_for(webhook.url) == "teams":
+            log.warning("%s: %s", label, _RETIRED_CONNECTOR)
         self.client, self.body = Client(webhook), BODIES[webhook.format or format_for(webhook.url)]
 
     async def send(self, alert: Alert) -> None:

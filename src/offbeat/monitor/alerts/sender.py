@@ -11,7 +11,7 @@ from contextlib import suppress
 from offbeat.errors import OffbeatError
 from offbeat.monitor.alerts.channel import Channel
 from offbeat.monitor.alerts.messages import Alert, storm, with_link
-from offbeat.monitor.client import RemoteError
+from offbeat.monitor.client import RemoteError, TargetRefusalError
 from offbeat.monitor.config.alerts import Alerts
 from offbeat.monitor.config.secrets import hide
 from offbeat.monitor.log import log
@@ -40,6 +40,8 @@ class AlertSender:
         self.key, self.sent, self.storm_to, _ = delivery
         self.failures = 0
         self.problem: str | None = None
+        self.is_resting = False
+        """Whether it has stopped trying until the next alert."""
         self.urgent: deque[Alert] = deque(maxlen=2)
         """Messages about the monitor itself, which cannot count on the store."""
         self._quiet_until = self._remind_at = 0.0
@@ -111,7 +113,7 @@ class AlertSender:
         return is_early and len(rows) < _LARGEST_STORM
 
     async def _send(self, alert: Alert) -> None:
-        wait, refusals = FIRST_RETRY_SECONDS, 0
+        wait, refusals, lockouts = FIRST_RETRY_SECONDS, 0, 0
         while True:
             try:
                 await self.channel.send(alert)
@@ -125,9 +127,28 @@ class AlertSender:
                     return
                 await asyncio.sleep(max(wait, remote.retry_after))
                 wait = min(2 * wait, _LONGEST_RETRY_SECONDS)
+                lockouts = lockouts + 1 if isinstance(error, TargetRefusalError) else 0
+                if lockouts == _TRIES_FOR_A_REFUSED_MESSAGE:
+                    log.error("%s keeps refusing. Correct its address.", self.channel.label)
+                if lockouts >= _TRIES_FOR_A_REFUSED_MESSAGE:
+                    await self._next_alert()
             else:
                 self._report(None)
                 return
+
+    async def _next_alert(self) -> None:
+        """Wait for a new alert. Those that wait are kept for when the address is corrected."""
+        query = "SELECT max(id) FROM outbox"
+
+        async def newest() -> int | None:
+            return await self.store.read(lambda db: db.execute(query).fetchone()[0])
+
+        before, self.is_resting = await newest(), True
+        try:
+            while await newest() == before:
+                await asyncio.sleep(FIRST_RETRY_SECONDS)
+        finally:
+            self.is_resting = False
 
     def _report(self, error: Exception | None) -> None:
         problem = None

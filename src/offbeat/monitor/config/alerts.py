@@ -25,8 +25,8 @@ class Webhook(Endpoint):
 
 
 class AlertmanagerEndpoint(Endpoint):
-    min_duration: Delay = 45.0
-    """Alertmanager tells nobody of an alert that ends within its `group_wait`, 30 s by default."""
+    min_duration: Delay | None = None
+    """Without it, what the Alertmanager's own routes need."""
 
 
 class _Targets(ConfigTable):
