@@ -72,6 +72,7 @@ class Monitor:
     def __exit__(self, *_):
         if self.process.poll() is None:
             self.kill(everything=True)
+        (self.folder / "state" / "reserve").unlink(missing_ok=True)  # Tests keep their folders.
 
     def processes(self):
         main = psutil.Process(self.process.pid)

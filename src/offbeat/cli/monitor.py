@@ -38,6 +38,9 @@ def run(
     test_alert: Annotated[
         bool, typer.Option("--test-alert", help="Send a test alert to each target, then stop.")
     ] = False,
+    recover: Annotated[
+        bool, typer.Option("--recover", help="Save what is left of a damaged database, then stop.")
+    ] = False,
     as_json: AlwaysJson = False,
 ) -> None:
     """Watch live sources, alert, and serve the dashboard."""
@@ -66,7 +69,12 @@ def run(
                 log.info("%s", note)
             return settings
 
-        if check or test_alert:
+        if recover:
+            from offbeat.monitor.store import recovery
+
+            outcome = recovery.recover(load().state)
+            typer.echo(json.dumps({"message": outcome}) if as_json else outcome)
+        elif check or test_alert:
             _try_out(load(), check, test_alert, as_json)
         else:
             serve(load)

@@ -15,13 +15,23 @@ from offbeat.monitor.config.settings import Settings
 from offbeat.monitor.config.sources import Source
 from offbeat.monitor.live_source import LiveSource
 from offbeat.monitor.log import log
+from offbeat.monitor.refusals import Refusal, Refusals
 from offbeat.monitor.samples import Batch
 from offbeat.monitor.store import enrol
 from offbeat.monitor.store.access import Store
-from offbeat.monitor.store.append import Arrival, Receipt, append, source_row
-from offbeat.monitor.store.database import StoreError, connect, get_meta, transaction
+from offbeat.monitor.store.append import (
+    Appended,
+    Arrival,
+    Receipt,
+    append,
+    first_far_time,
+    source_row,
+)
+from offbeat.monitor.store.database import StoreError, connect, explained, get_meta, transaction
 from offbeat.monitor.store.enrolment_plan import EnrolmentPlan
-from offbeat.monitor.times import now
+from offbeat.monitor.store.space import NO_ROOM
+from offbeat.monitor.times import iso, now
+from offbeat.phrases import counted
 
 _RECOUNT_SECONDS = 0.2
 _Enrolled = tuple[dict[str, Source], list[str], list[sqlite3.Row]]
@@ -42,8 +52,9 @@ class Intake:
         self.templates: dict[str, LiveSource] = {}
         self.large_batches = asyncio.Semaphore(2)
         """Held while one is read and stored: as objects it takes many times its size as text."""
+        self.refusals = Refusals()
         self._backlog, self._counted = 0, 0.0
-        with closing(connect(settings.state)) as db:
+        with explained(), closing(connect(settings.state)) as db:
             self.identity: str = get_meta(db, "identity")
             (heard,) = db.execute("SELECT max(heard) FROM sources").fetchone()
             self.last_run: int = max(heard or 0, get_meta(db, "running_at") or 0)
@@ -107,28 +118,49 @@ class Intake:
         self,
         batches: Sequence[tuple[LiveSource, Batch]],
         also: Callable[[sqlite3.Connection], object] | None = None,
+        refused: list[Refusal] | None = None,
     ) -> Receipt:
-        """Store every batch durably and do `also`, or raise and do none of it."""
+        """Store every batch durably and do `also`, or raise and do none of it.
+
+        Given a list `refused`, what can never be stored is added to it, and costs nothing else.
+        """
         batches, arrived = [pair for pair in batches if pair[1].samples], now()
 
-        def write(db: sqlite3.Connection) -> list[tuple[Receipt, int]]:
+        def write(db: sqlite3.Connection) -> tuple[list[Appended | None], list[Refusal]]:
+            # Asked at each write, since a burst could otherwise use up the reserve.
+            if batches and self.store.reserve and not self.store.reserve.admits_samples(db):
+                raise StoreError(NO_ROOM)
             self._check_backlog(db)
-            stored = [self._append(db, live, batch, arrived) for live, batch in batches]
+            left: list[Refusal] = []
+            stored = [self._append(db, *pair, arrived, left) for pair in batches]
+            if left and refused is None:
+                raise left[0].error
             if also:
                 also(db)
-            return stored
+            return stored, left
 
         try:
-            stored = await self.store.write(write) if batches or also else []
+            stored, left = await self.store.write(write) if batches or also else ([], [])
         except (OverloadError, StoreError):
             for live, _ in batches:
                 live.excused_at = arrived
             raise
-        for (live, batch), (_, newest) in zip(batches, stored, strict=True):
-            live.channels, live.newest = batch.channels, newest
+        if refused is not None:
+            refused += left
+        for (live, batch), appended in zip(batches, stored, strict=True):
+            if appended is None:
+                continue
+            if appended.set_aside:
+                live.warn(
+                    f"Its clock was ahead, at {iso(live.newest)}. Set aside "
+                    f"{counted(appended.set_aside, 'sample')}, and went on from "
+                    f"{iso(appended.newest)}."
+                )
+            live.channels, live.newest = batch.channels, appended.newest
             self.sources.setdefault(live.name, live)
             self._retired.pop(live.name, None)
-        return Receipt(*(sum(receipt[field] for receipt, _ in stored) for field in range(3)))
+        receipts = [appended.receipt for appended in stored if appended]
+        return Receipt(*(sum(receipt[field] for receipt in receipts) for field in range(3)))
 
     async def retire(self, live: LiveSource, reason: str) -> None:
         await self.store.write(lambda db: enrol.retire(db, live.name, reason))
@@ -146,25 +178,43 @@ class Intake:
         self._retired.pop(name, None)
 
     def _append(
-        self, db: sqlite3.Connection, live: LiveSource, batch: Batch, arrived: int
-    ) -> tuple[Receipt, int]:
+        self,
+        db: sqlite3.Connection,
+        live: LiveSource,
+        batch: Batch,
+        arrived: int,
+        left: list[Refusal],
+    ) -> Appended | None:
+        """Whatever of `batch` cannot be stored is added to `left`."""
         row = source_row(db, live.name)
         # No one source may take all the room.
         if row and row["rows"] - row["scored"] >= self.settings.max_backlog // 2:
             raise _overload()
-        if row is None or not row["active"]:
-            row = self._add(db, live, batch.channels, is_known=row is not None)
-        if (stored := tuple(json.loads(row["channels"]))) not in ((), batch.channels):
-            raise OffbeatError(f"{live.name} has the channels {', '.join(stored)}. Send those.")
+        if (
+            far := first_far_time(batch.samples, row["newest"] if row else -1, arrived)
+        ) is not None:
+            near = [sample for sample in batch.samples if (sample.time or 0) < far]
+            error = OffbeatError(f"{iso(far)} is too far in the future. Check the clock.")
+            left.append(Refusal(live.name, len(batch.samples) - len(near), error))
+            if not (batch := batch._replace(samples=near)).samples:
+                return None
+        try:
+            if row and (stored := tuple(json.loads(row["channels"]))) not in ((), batch.channels):
+                raise OffbeatError(f"{live.name} has the channels {', '.join(stored)}. Send those.")
+            if row is None or not row["active"]:
+                row = self._add(db, live, batch.channels, is_known=row is not None)
+        except OffbeatError as error:
+            left.append(Refusal(live.name, len(batch.samples), error))
+            return None
         times = [sample.time or arrived for sample in batch.samples]
         is_muted = self.mutes.test_between(live.name, min(times), max(times))
         if not batch.is_history and self.mutes.is_muted(live.name, arrived):
             is_muted = _always
         excused_at, config = max(live.last_excused, self.started), live.config
         arrival = Arrival(arrived, config.interval, is_muted, excused_at, config.silence or 0.0)
-        receipt = append(db, row, batch, arrival)
-        self._backlog += receipt.accepted - receipt.late
-        return receipt, max(row["newest"], *times)
+        appended = append(db, row, batch, arrival)
+        self._backlog += appended.receipt.accepted - appended.receipt.late
+        return appended
 
     def _add(
         self, db: sqlite3.Connection, live: LiveSource, channels: tuple[str, ...], is_known: bool

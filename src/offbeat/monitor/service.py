@@ -20,11 +20,13 @@ from offbeat.monitor.live_source import LiveSource
 from offbeat.monitor.log import log
 from offbeat.monitor.silence import watch_for_silence
 from offbeat.monitor.sources.feed import feed_for
+from offbeat.monitor.startup import open_store
 from offbeat.monitor.store.access import Store
-from offbeat.monitor.store.database import StoreError, locked, migrate, set_meta
+from offbeat.monitor.store.database import StoreError, locked, set_meta
 from offbeat.monitor.store.deliveries import register
 from offbeat.monitor.store.enrol import stored_sources
 from offbeat.monitor.store.enrolment_plan import EnrolmentPlan
+from offbeat.monitor.store.space import DiskReserve
 from offbeat.monitor.supervisor import Supervisor
 from offbeat.monitor.times import now
 from offbeat.monitor.web import server
@@ -39,8 +41,12 @@ def serve(load: Callable[[], Settings]) -> None:
     settings = load()
     server.check_certificate(settings)
     with locked(settings.state), closing(server.listen(settings)) as listener:
-        migrate(settings.state)
-        asyncio.run(_run(settings, load, listener))
+        try:
+            asyncio.run(_run(settings, load, listener))
+        except ExceptionGroup as failures:
+            if all(isinstance(error, OffbeatError) for error in failures.exceptions):
+                raise failures.exceptions[0] from None
+            raise
 
 
 async def _run(settings: Settings, load: Callable[[], Settings], listener: socket.socket) -> None:
@@ -49,7 +55,10 @@ async def _run(settings: Settings, load: Callable[[], Settings], listener: socke
     loop.set_default_executor(ThreadPoolExecutor(_MOST_THREADS))
     if hasattr(signal, "SIGHUP"):
         loop.add_signal_handler(signal.SIGHUP, asked_to_reload.set)
-    store = Store(settings.state)
+    reserve = DiskReserve(settings.state)
+    if not await open_store(settings, reserve, listener):
+        return
+    store = Store(settings.state, reserve)
     try:
         service = _Service(settings, store, listener.getsockname()[1])
         channels = channels_for(settings.alerts)

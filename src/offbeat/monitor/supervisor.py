@@ -47,7 +47,7 @@ class Supervisor:
         while True:
             began = time.monotonic()
             try:
-                problem = f"A scoring process ended with status {await self._run_once(number)}."
+                problem = await self._run_once(number)
             except OSError as error:
                 problem = f"Cannot start a scoring process: {error.strerror}."
             self.problems[number] = f"{problem} Starting it again."
@@ -56,7 +56,8 @@ class Supervisor:
             pause = 0.5 if has_run_well else min(2 * pause, _LONGEST_PAUSE)
             await asyncio.sleep(pause)
 
-    async def _run_once(self, number: int) -> int:
+    async def _run_once(self, number: int) -> str:
+        """Says why it ended."""
         settings, pipe = self.settings, asyncio.subprocess.PIPE
         # -P: a file in the working directory must not stand in for a module.
         command = [sys.executable, "-P", "-m", f"{__package__}.scoring", settings.state]
@@ -65,14 +66,16 @@ class Supervisor:
             *map(str, command), stdin=pipe, stdout=pipe, env=_ONE_THREAD | dict(os.environ)
         )
         assert child.stdout is not None
+        trouble = ""
         try:
             # Each line is its current trouble. An empty one says that there is none.
             async for line in child.stdout:
-                self.problems[number] = line.decode(errors="replace").strip() or None
+                trouble = line.decode(errors="replace").strip()
+                self.problems[number] = trouble or None
         except asyncio.CancelledError:
             with suppress(ProcessLookupError):
                 child.kill()  # It has nothing to save: every result is committed as it is made.
             raise
         finally:
             await child.wait()
-        return child.returncode or 0
+        return f"A scoring process ended with status {child.returncode}. {trouble}".strip()

@@ -138,3 +138,12 @@ def test_a_file_s_own_dates_are_read():
 async def test_a_bad_mute_is_explained(start, body, message):
     reply = await (await start()).http.post("/api/mutes", json=body)
     assert reply.status_code == 422 and message in reply.json()["error"]
+
+
+async def test_a_pattern_that_fits_nothing_is_told_until_its_source_comes(start):
+    rig = await start({"name": "*"})
+    await rig.post(1, "fan")
+    added = await mute(rig, source=["fa*", "pump-*"], **{"for": "1h30m"})
+    assert added["for"] == 5400 and added["warning"].startswith("No source fits 'pump-*',")
+    await rig.post(1, "pump-1")
+    assert [one["warning"] for one in await rig.get("/api/mutes")] == [None]

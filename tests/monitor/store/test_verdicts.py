@@ -107,3 +107,25 @@ async def test_a_bad_verdict_is_explained(start):
     bodies = ({"fault": False}, {}, {"fault": "no"}, {"fault": 0}, [])
     replies = [await rig.http.post("/api/events/9/verdict", json=body) for body in bodies]
     assert [reply.status_code for reply in replies] == [404, 422, 422, 422, 422]
+
+
+@pytest.mark.parametrize("is_page_behind", [False, True])
+async def test_a_verdict_on_an_open_event_covers_only_what_was_seen(start, is_page_behind):
+    plant = Plant(start)
+    await plant.restart()
+    rig, onset, grown = plant.rig, LEARN + 48, np.r_[FLUSH, 3 * FLUSH]
+    plant.values[onset : onset + len(grown)] += grown
+    await rig.push(plant.values[: onset + len(FLUSH)])
+    rig.score()
+    seen = (await rig.events())[-1]
+    assert seen["open"]
+    if not is_page_behind:
+        await plant.judge(seen, False)
+    plant.rows["a"] = LEARN + SPAN
+    await rig.push(plant.values[onset + len(FLUSH) : LEARN + SPAN], onset + len(FLUSH))
+    rig.score()
+    if is_page_behind:
+        verdict = {"fault": False, "last": seen["last"]}
+        await rig.http.post(f"/api/events/{seen['id']}/verdict", json=verdict)
+    assert not all(event["acknowledged"] for event in await rig.events() if event["last"] > onset)
+    assert await plant.alerts(3 * FLUSH)

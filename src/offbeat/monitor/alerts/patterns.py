@@ -1,10 +1,11 @@
 """The outline of an event in its stored samples, and whether another event stays within it."""
 
-import sqlite3
+from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
 
+from offbeat.monitor.store.blocks import StoredSample, sample_table
 from offbeat.series import Floats
 
 MARGIN = 1.25
@@ -26,16 +27,9 @@ class Departures(NamedTuple):
     """Half the width of the normal range."""
 
     @classmethod
-    def of(cls, samples: list[sqlite3.Row]) -> Self:
+    def of(cls, samples: list[StoredSample]) -> Self:
         channels = len(samples[-1]["observed"]) // 8
-
-        def table(column: str, width: int) -> Floats:
-            blank = np.full(width, np.nan, "<f8").tobytes()
-            cells = (
-                row[column] if len(row[column] or b"") == 8 * width else blank for row in samples
-            )
-            return np.frombuffer(b"".join(cells), "<f8").reshape(-1, width)
-
+        table = partial(sample_table, samples)
         with np.errstate(all="ignore"):
             residuals = table("observed", channels) - table("expected", channels)
             lower, upper = np.hsplit(table("band", 2 * channels), 2)

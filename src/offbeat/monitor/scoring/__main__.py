@@ -9,7 +9,7 @@ from pathlib import Path
 from offbeat.errors import OffbeatError
 from offbeat.monitor.log import log, log_to_stderr
 from offbeat.monitor.shard import Shard
-from offbeat.monitor.store.database import locked
+from offbeat.monitor.store.database import StoreError, explained, locked
 
 
 def _end_with_parent() -> None:
@@ -35,10 +35,12 @@ def _main(state: str, retention: str, number: str, processes: str, fleet: str = 
 
     try:
         folder, shard = Path(state), Shard(int(number), int(processes))
-        with locked(folder, f"scorer-{number}", patience=30.0):
+        with locked(folder, f"scorer-{number}", patience=30.0), explained():
             ScoringLoop(
                 folder, float(retention), Path(fleet) if fleet else None, shard, report
             ).run()
+    except StoreError as error:
+        report(str(error))  # The parent logs it, and shows it.
     except OffbeatError as error:
         log.error("%s", error)
     except Exception:

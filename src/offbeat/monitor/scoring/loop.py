@@ -5,6 +5,7 @@ import sqlite3
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +18,10 @@ from offbeat.monitor.scoring.record import PendingRecord, prepare, record
 from offbeat.monitor.scoring.regroup import Regrouper
 from offbeat.monitor.scoring.tracker import Tracker, waiting_samples
 from offbeat.monitor.shard import Shard
+from offbeat.monitor.store.blocks import StoredSample
 from offbeat.monitor.store.database import StoreError, connect, get_meta, transaction
 from offbeat.monitor.store.delays import add_delays
+from offbeat.monitor.store.packing import pack_oldest, sources_to_pack
 from offbeat.monitor.store.retention import RetentionSweeper
 from offbeat.monitor.times import SECOND, now
 
@@ -27,6 +30,8 @@ _SLICE = 512
 _ROUND_SECONDS = 0.05
 _COMMIT_SECONDS = 0.1
 _RETRY_SECONDS = 1.0
+_PACKING_SHARE = 0.25
+_PACKING_CHECK_SECONDS = 1.0
 _QUICK_FIT_ROWS = 600
 _SOURCE = "SELECT * FROM sources JOIN setups ON source = id WHERE id = ? AND active"
 
@@ -55,6 +60,8 @@ class ScoringLoop:
         self._generation = get_meta(self.db, "generation")
         self._sweeper = RetentionSweeper(self.db, retention)
         self._committed = time.monotonic()
+        self._to_pack: list[int] = []
+        self._check_packing_at = 0.0
 
     def run(self) -> None:
         training.warm_up()
@@ -67,6 +74,7 @@ class ScoringLoop:
 
     def step(self) -> bool:
         """One round. True if more is waiting."""
+        began = time.monotonic()
         self._drop_changed()
         self._collect()
         # At first and after a change, also those with a history to learn or a training to resume.
@@ -94,6 +102,7 @@ class ScoringLoop:
             if is_stale and source not in self.starting:
                 self._touched[source] = tracker
         self._sweep()
+        self._pack(_PACKING_SHARE * (time.monotonic() - began))
         return has_more or self._is_new
 
     def _drop_changed(self) -> None:
@@ -177,7 +186,7 @@ class ScoringLoop:
         self._review(tracker)
         return count
 
-    def _advance(self, tracker: Tracker, samples: list[sqlite3.Row]) -> None:
+    def _advance(self, tracker: Tracker, samples: list[StoredSample]) -> None:
         try:
             tracker.advance(samples)
         except Exception as error:
@@ -239,6 +248,20 @@ class ScoringLoop:
         if self.shard.number == 0 and self._sweeper.is_under_way:
             self._write(self._sweeper.forget_block)
 
+    def _pack(self, seconds: float) -> None:
+        """Compress older samples: one block if any is due, and more for as long as `seconds`."""
+        began = time.monotonic()
+        if not self._to_pack and began >= self._check_packing_at:
+            self._to_pack = sources_to_pack(self.db, self.shard)
+            self._check_packing_at = began + _PACKING_CHECK_SECONDS
+        with suppress(StoreError):  # Scoring does not wait for it.
+            while self._to_pack:
+                with transaction(self.db):
+                    if not pack_oldest(self.db, self._to_pack[-1]):
+                        self._to_pack.pop()
+                if time.monotonic() - began >= seconds:
+                    break
+
     def _commit(self) -> None:
         entries = [self._prepare(tracker) for tracker in self._touched.values()]
 
@@ -276,6 +299,8 @@ class ScoringLoop:
                 if problem is None:
                     log.error("Scoring waits. %s", error)
                     self.report(problem := str(error))
+                with suppress(StoreError), transaction(self.db):
+                    self._sweeper.forget_block()  # That may make the room.
                 time.sleep(_RETRY_SECONDS)
         if problem:
             log.info("Scoring goes on.")

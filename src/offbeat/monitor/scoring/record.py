@@ -10,7 +10,7 @@ from offbeat.events.event import Event
 from offbeat.monitor.scoring.tracker import ScoredSlice, Tracker
 from offbeat.monitor.scoring.triage import triage
 from offbeat.monitor.store import events
-from offbeat.monitor.store.verdicts import keep_pattern
+from offbeat.monitor.store.verdicts import check_growth
 from offbeat.monitor.times import iso
 
 _REVISE_SECONDS = 5.0
@@ -86,7 +86,7 @@ def _record_events(db: sqlite3.Connection, entry: PendingRecord) -> None:
             is_over = going_on is None or identity != _identity(going_on.first, going_on.kind)
             if latest := endings.get(identity) if is_over else going_on:
                 events.revise_event(db, number, _details(db, tracker, latest))
-                keep_pattern(db, number)
+                check_growth(db, number)
                 if events.is_suppressed(db, number):
                     triage(db, number, is_over)
             if is_over:

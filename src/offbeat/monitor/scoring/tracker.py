@@ -18,6 +18,7 @@ from offbeat.errors import OffbeatError
 from offbeat.events.event import Event
 from offbeat.monitor.config.fields import in_words
 from offbeat.monitor.config.setup import Setup
+from offbeat.monitor.store.blocks import StoredSample
 from offbeat.monitor.store.views import recent_samples
 from offbeat.monitor.times import now
 from offbeat.persistence.archive import from_bytes, to_bytes
@@ -73,7 +74,11 @@ class Tracker:
         self.stream = from_bytes(checkpoint["stream"], "Its saved state")
         self.origin, self.saved = checkpoint["origin"], checkpoint["scored"]
         self.uses_times = bool(checkpoint["uses_times"])
-        if count := self.scored - self.saved:
+        if self.saved > self.scored:  # It has taken samples that were since set aside.
+            if (model := self.stream.model) is None:
+                raise OffbeatError("It was learning from a clock that was ahead.")
+            self.begin(model.stream())
+        elif count := self.scored - self.saved:
             samples = waiting_samples(db, self.id, checkpoint["scored_to"], count)
             if len(samples) != count or samples[0]["row"] != self.saved:
                 raise OffbeatError("The samples since its saved state are gone.")
@@ -82,7 +87,7 @@ class Tracker:
             change_policy(self.stream, **{"min_change": 0.0, "ignore": ()} | self.setup.filters())
             self.findings.needs_checkpoint = True
 
-    def advance(self, samples: list[sqlite3.Row]) -> None:
+    def advance(self, samples: list[StoredSample]) -> None:
         before = self.stream.model
         self._feed(samples, self.findings)
         self.move_past(samples)
@@ -91,7 +96,7 @@ class Tracker:
         if self.stream.model is not before or self.scored - self.saved >= due:
             self.findings.needs_checkpoint = True
 
-    def move_past(self, samples: list[sqlite3.Row]) -> None:
+    def move_past(self, samples: list[StoredSample]) -> None:
         self.scored, self.scored_to = samples[-1]["row"] + 1, samples[-1]["time"]
 
     def adopt(self, model: Model) -> None:
@@ -113,17 +118,17 @@ class Tracker:
         place = self.origin, self.scored, self.scored_to, self.uses_times
         return self.id, now(), *place, to_bytes(self.stream), json.dumps(self.setup.filters())
 
-    def recent(self, db: sqlite3.Connection, count: int) -> list[sqlite3.Row]:
+    def recent(self, db: sqlite3.Connection, count: int) -> list[StoredSample]:
         """Those of the last `count` samples that may be learned from."""
         samples = recent_samples(db, self.id, len(self.channels), count, self.scored_to)
         return [sample for sample in samples if not sample["muted"]]
 
-    def as_series(self, samples: list[sqlite3.Row]) -> TimeSeries:
+    def as_series(self, samples: list[StoredSample]) -> TimeSeries:
         is_timed = self._takes_times() and all(sample["timed"] for sample in samples)
         times = pd.DatetimeIndex(self._times(samples)) if is_timed else None
         return TimeSeries(readings(samples), times, self.channels, units=self.stream.plan.units)
 
-    def _feed(self, samples: list[sqlite3.Row], findings: ScoredSlice) -> None:
+    def _feed(self, samples: list[StoredSample], findings: ScoredSlice) -> None:
         for (is_timed, is_muted), group in groupby(samples, itemgetter("timed", "muted")):
             run = list(group)
             times = self._times(run) if is_timed and self._takes_times() else None
@@ -162,21 +167,21 @@ class Tracker:
             return False
         return self.uses_times
 
-    def _times(self, samples: list[sqlite3.Row]) -> Any:
+    def _times(self, samples: list[StoredSample]) -> Any:
         if len(samples) < 8:  # An index takes longer to make than a few samples take to score.
             return [pd.Timestamp(sample["time"], unit="us", tz=self._zone) for sample in samples]
         moments = np.array([sample["time"] for sample in samples], "datetime64[us]")
         return pd.DatetimeIndex(moments, tz="UTC").tz_convert(self._zone)
 
 
-def readings(samples: list[sqlite3.Row]) -> Floats:
+def readings(samples: list[StoredSample]) -> Floats:
     joined = bytearray().join(sample["observed"] for sample in samples)
     return np.frombuffer(joined, "<f8").reshape(len(samples), -1)
 
 
 def waiting_samples(
     db: sqlite3.Connection, source: int, after: int, count: int
-) -> list[sqlite3.Row]:
+) -> list[StoredSample]:
     """The next `count` samples after the time `after`, less the late ones."""
     return db.execute(
         "SELECT id, time, timed, muted, row, arrived, observed FROM samples "

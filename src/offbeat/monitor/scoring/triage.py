@@ -6,6 +6,7 @@ from typing import Any
 
 from offbeat.monitor.alerts.patterns import Departures
 from offbeat.monitor.store import events, verdicts
+from offbeat.monitor.store.blocks import StoredSample
 from offbeat.monitor.store.views import unpack
 
 _CRITICAL_MULTIPLE = 5.0
@@ -34,7 +35,7 @@ def triage(db: sqlite3.Connection, number: int, is_over: bool) -> None:
 
 def _latest_samples(
     db: sqlite3.Connection, event: sqlite3.Row, details: dict[str, Any]
-) -> list[sqlite3.Row]:
+) -> list[StoredSample]:
     count = min(details["last"] - details["first"] + 1, _LATEST_ROWS)
     rows = db.execute(
         "SELECT * FROM samples WHERE source = :source AND row <= :last "
@@ -45,7 +46,7 @@ def _latest_samples(
     return rows.fetchall()[::-1]
 
 
-def _is_muted(samples: list[sqlite3.Row], kind: str) -> bool:
+def _is_muted(samples: list[StoredSample], kind: str) -> bool:
     """An event that touches a mute is muted, unless it plainly goes on after the mute."""
     muted = [position for position, sample in enumerate(samples) if sample["muted"]]
     after = samples[muted[-1] + 1 :] if muted else []
@@ -56,7 +57,7 @@ def _is_muted(samples: list[sqlite3.Row], kind: str) -> bool:
     return bool(Departures.of(after).multiples().max() < _CLEAR_MULTIPLE)
 
 
-def _is_excused(db: sqlite3.Connection, event: sqlite3.Row, samples: list[sqlite3.Row]) -> bool:
+def _is_excused(db: sqlite3.Connection, event: sqlite3.Row, samples: list[StoredSample]) -> bool:
     """Whether the gap is no news: it was told as a silence, or was not the source's doing."""
     latest = samples[-_LINGERING_ROWS:]
     if not samples or (len(latest) == _LINGERING_ROWS and all(map(_is_usable, latest))):
@@ -77,5 +78,5 @@ def _is_excused(db: sqlite3.Connection, event: sqlite3.Row, samples: list[sqlite
     return bool(silence.fetchone() or (follows_gap and earliest["excused"]))
 
 
-def _is_usable(sample: sqlite3.Row) -> bool:
+def _is_usable(sample: StoredSample) -> bool:
     return any(value is not None for value in unpack(sample["observed"]) or ())

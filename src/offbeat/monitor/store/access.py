@@ -9,7 +9,8 @@ from typing import Any, TypeVar
 
 from offbeat.errors import OffbeatError
 from offbeat.monitor.log import log
-from offbeat.monitor.store.database import StoreError, connect, explain, undone_on_failure
+from offbeat.monitor.store.database import StoreError, connect, explained, undone_on_failure
+from offbeat.monitor.store.space import DiskReserve
 
 _T = TypeVar("_T")
 _Job = Callable[[sqlite3.Connection], _T]
@@ -17,19 +18,18 @@ _GATHER_SECONDS = 0.02
 
 
 class Store:
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, reserve: DiskReserve | None = None) -> None:
         self.problem: str | None = None
         """Why the latest commit failed, until one that changes something succeeds."""
+        self.reserve = reserve
         self._writer, self._reader = connect(folder), connect(folder)
         self._write_thread, self._read_thread = ThreadPoolExecutor(1), ThreadPoolExecutor(1)
         self._waiting: list[tuple[_Job[Any], asyncio.Future[Any]]] = []
         self._committer: asyncio.Task[None] | None = None
 
     async def read(self, job: _Job[_T]) -> _T:
-        try:
+        with explained():
             return await asyncio.wrap_future(self._read_thread.submit(job, self._reader))
-        except sqlite3.OperationalError as error:
-            raise explain(error) from None
 
     async def write(self, job: _Job[_T]) -> _T:
         """The result of `job`, once it is on disk. A job that raises has changed nothing."""

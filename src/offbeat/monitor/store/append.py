@@ -5,12 +5,13 @@ import math
 import sqlite3
 import struct
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from offbeat.errors import OffbeatError
 from offbeat.monitor.config.fields import in_words
-from offbeat.monitor.samples import Batch
+from offbeat.monitor.samples import Batch, Sample
 from offbeat.monitor.store import events
+from offbeat.monitor.store.history import packed_times
+from offbeat.monitor.store.strays import SAMPLES_TO_RETURN, return_to
 from offbeat.monitor.times import SECOND, iso
 
 PATIENCE = 5
@@ -39,8 +40,24 @@ class Arrival(NamedTuple):
     """The seconds between samples that the configuration accepts."""
 
 
-def append(db: sqlite3.Connection, source: sqlite3.Row, batch: Batch, arrival: Arrival) -> Receipt:
-    """Store `batch` under `source`, its current row. A refusal comes before any change."""
+class Appended(NamedTuple):
+    receipt: Receipt
+    newest: int
+    set_aside: int
+    """Earlier samples that these have shown to be from a wrong clock."""
+
+
+def first_far_time(samples: list[Sample], newest: int, arrived: int) -> int | None:
+    """The time from which on `samples` leap too far into the future to be true, if they do."""
+    for time in sorted(sample.time for sample in samples if sample.time is not None):
+        if time > max(arrived, newest) + (_FURTHEST_LEAP if newest >= 0 else _FURTHEST_START):
+            return time
+        newest = max(newest, time)
+    return None
+
+
+def append(db: sqlite3.Connection, source: sqlite3.Row, batch: Batch, arrival: Arrival) -> Appended:
+    """Store `batch` under `source`, its current row."""
     pack = struct.Struct(f"<{len(batch.channels)}d").pack
     arrived, interval, is_muted, excused_at, allowed_gap = arrival
     is_excused = source["silence"] is not None or excused_at > (source["heard"] or 0)
@@ -55,14 +72,11 @@ def append(db: sqlite3.Connection, source: sqlite3.Row, batch: Batch, arrival: A
         samples = [samples[0]._replace(time=arrived)]
     for given, values in samples:
         time = max(arrived, newest + 1) if given is None else given
-        if time <= newest:
-            behind.append((source["id"], time, True, None, arrived, pack(*values), False, False))
-            continue
-        if time > max(arrived, newest) + (_FURTHEST_LEAP if newest >= 0 else _FURTHEST_START):
-            # Taking it would make every true sample late until that day.
-            raise OffbeatError(f"{iso(time)} is too far in the future. Check the clock.")
-        is_timed = given is not None and batch.has_own_times
         muted = is_muted is not None and is_muted(time)
+        if time <= newest:
+            behind.append((source["id"], time, True, None, arrived, pack(*values), muted, False))
+            continue
+        is_timed = given is not None and batch.has_own_times
         excused = (is_excused and not is_usable) or time - newest <= allowed_gap * SECOND
         in_order.append(
             (source["id"], time, is_timed, rows, arrived, pack(*values), muted, excused)
@@ -75,8 +89,11 @@ def append(db: sqlite3.Connection, source: sqlite3.Row, batch: Batch, arrival: A
         "(source, time, timed, row, arrived, observed, muted, excused) VALUES (?,?,?,?,?,?,?,?)"
     )
     db.executemany(insert, in_order)
-    late = db.executemany(insert, behind).rowcount if behind else 0
+    packed = packed_times(db, source["id"], (one[1] for one in behind)) if behind else ()
+    news = [one for one in behind if one[1] not in packed and not _is_stored(db, one)]
+    late = db.executemany(insert, news).rowcount if news else 0
     receipt = Receipt(len(in_order) + late, late, len(behind) - late)
+    streak = source["behind"] + len(news) if news or not in_order else 0
     heard, pause = source["heard"], source["pause"]
     if is_usable:
         waited = 0.0 if heard is None else max(arrived - heard, 0) / SECOND
@@ -86,15 +103,26 @@ def append(db: sqlite3.Connection, source: sqlite3.Row, batch: Batch, arrival: A
             events.close_event(db, source["silence"], {"end": iso(arrived), "summary": summary})
     db.execute(
         "UPDATE sources SET samples = samples + ?, repeated = repeated + ?, rows = ?, newest = ?, "
-        "heard = ?, pause = ? WHERE id = ?",
-        (receipt.accepted, receipt.repeated, rows, newest, heard, pause, source["id"]),
+        "heard = ?, pause = ?, behind = ? WHERE id = ?",
+        (receipt.accepted, receipt.repeated, rows, newest, heard, pause, streak, source["id"]),
     )
     if batch.is_history:
         db.execute("UPDATE sources SET backfill = rows WHERE id = ?", (source["id"],))
     if source["channels"] == "[]":
         channels = json.dumps(batch.channels)
         db.execute("UPDATE sources SET channels = ? WHERE id = ?", (channels, source["id"]))
-    return receipt
+    if news and streak >= SAMPLES_TO_RETURN:
+        time = max(one[1] for one in news)
+        current = db.execute("SELECT * FROM sources WHERE id = ?", (source["id"],)).fetchone()
+        if set_aside := return_to(db, current, time, arrived):
+            return Appended(receipt._replace(late=0), time, set_aside)
+    return Appended(receipt, newest, 0)
+
+
+def _is_stored(db: sqlite3.Connection, sample: tuple[Any, ...]) -> bool:
+    """With the same values. Another value for a stored time may be the true clock's."""
+    query = "SELECT 1 FROM samples WHERE source = ? AND time = ? AND observed = ?"
+    return db.execute(query, (sample[0], sample[1], sample[5])).fetchone() is not None
 
 
 def source_row(db: sqlite3.Connection, name: str) -> sqlite3.Row | None:

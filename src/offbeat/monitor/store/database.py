@@ -11,8 +11,10 @@ from typing import Any
 
 from offbeat.errors import OffbeatError
 from offbeat.monitor.store.schema import MIGRATIONS, VERSION
+from offbeat.monitor.store.space import reserve_size
 
-_FILE_NAME = "monitor.db"
+FILE_NAME = "monitor.db"
+_PAGE_BYTES = 4096
 _APPLICATION = int.from_bytes(b"OFBT")
 
 
@@ -20,22 +22,28 @@ class StoreError(OffbeatError):
     """The database cannot be written just now. What it already holds is intact."""
 
 
+class DiskFullError(StoreError):
+    """The trouble ends once there is room."""
+
+
 def connect(folder: Path, durable: bool = True) -> sqlite3.Connection:
     """A connection for one thread at a time. A durable commit also survives a power cut."""
     db = sqlite3.connect(
-        folder / _FILE_NAME, timeout=30, isolation_level=None, check_same_thread=False
+        folder / FILE_NAME, timeout=30, isolation_level=None, check_same_thread=False
     )
     db.row_factory = sqlite3.Row
     db.execute(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
     db.execute(f"PRAGMA journal_size_limit = {64 * 2**20}")
-    db.execute("PRAGMA wal_autocheckpoint = 4000")
+    # The log can start over only once its pages are in the file, so they must fit in the reserve.
+    db.execute(f"PRAGMA wal_autocheckpoint = {max(reserve_size(folder) // 4 // _PAGE_BYTES, 16)}")
     db.execute("PRAGMA cache_size = -16000")
+    db.execute("PRAGMA secure_delete = FAST")  # Otherwise deleting takes as much room as it frees.
     return db
 
 
-def migrate(folder: Path) -> None:
-    """Create the database, or bring it up to this version."""
-    path = folder / _FILE_NAME
+def migrate(folder: Path, up_to: int | None = None) -> None:
+    """Create the database, or bring it up to this version, or to the version `up_to`."""
+    path = folder / FILE_NAME
     try:
         with closing(connect(folder)) as db:
             (version,) = db.execute("PRAGMA user_version").fetchone()
@@ -48,7 +56,7 @@ def migrate(folder: Path) -> None:
                     f"{VERSION}. Upgrade Offbeat, or choose another --state."
                 )
             db.execute("PRAGMA journal_mode = WAL")
-            for number, script in enumerate(MIGRATIONS[version:], version + 1):
+            for number, script in enumerate(MIGRATIONS[version:up_to], version + 1):
                 db.executescript(
                     f"BEGIN; {script}; PRAGMA application_id = {_APPLICATION}; "
                     f"PRAGMA user_version = {number}; COMMIT;"
@@ -60,15 +68,44 @@ def migrate(folder: Path) -> None:
 def explain(error: sqlite3.DatabaseError, path: object = "the database") -> StoreError:
     name = getattr(error, "sqlite_errorname", "")
     if name == "SQLITE_FULL" or name.startswith("SQLITE_IOERR"):
-        return StoreError(
+        return DiskFullError(
             f"Cannot write {path}: the disk is full or failing ({error}). Nothing that was stored "
-            "is lost. Free some space, or shorten `retention`."
+            "is lost. Free some space, and the monitor goes on by itself."
         )
+    if str(error).startswith("Could not decode"):
+        return damaged(path, "a text cannot be read")
     if name.startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB")):
-        return StoreError(
-            f"Cannot use {path}: it is damaged ({error}). Restore a copy, or use another --state."
-        )
+        return damaged(path, error)
     return StoreError(f"Cannot use {path}: {error}.")
+
+
+@contextmanager
+def explained(path: object = "the database") -> Iterator[None]:
+    """Trouble with the file raises StoreError."""
+    try:
+        yield
+    except sqlite3.ProgrammingError:
+        raise
+    except sqlite3.DatabaseError as error:
+        raise explain(error, path) from None
+
+
+def damaged(path: object, cause: object) -> StoreError:
+    return StoreError(
+        f"Cannot use {path}: it is damaged ({cause}). Restore a copy, or save what is left: stop "
+        "the monitor, and run the same command once with --recover."
+    )
+
+
+@contextmanager
+def snapshot(db: sqlite3.Connection) -> Iterator[None]:
+    """The block's queries all see the store at one moment."""
+    if db.in_transaction:
+        yield
+        return
+    with undone_on_failure(db):
+        db.execute("BEGIN")
+        yield
 
 
 @contextmanager
@@ -93,6 +130,12 @@ def undone_on_failure(db: sqlite3.Connection) -> Iterator[None]:
         raise
     except sqlite3.DatabaseError as error:
         raise explain(error) from None
+
+
+def probe(db: sqlite3.Connection) -> None:
+    """Write something of a fair size, to learn whether there is room."""
+    set_meta(db, "probe", bytes(2**18))
+    set_meta(db, "probe", "")
 
 
 def get_meta(db: sqlite3.Connection, key: str) -> Any:

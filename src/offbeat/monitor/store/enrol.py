@@ -58,14 +58,14 @@ def enrol(
         )
     if not is_new:
         _close_anomalies(db, source)
-        _tell_scorer(db, source)
+        tell_scorer(db, source)
 
 
 def resume(db: sqlite3.Connection, name: str, setup: Setup) -> None:
     """Keep a source's model, and take over the settings that do not touch it."""
     source = _id(db, name)
     db.execute("UPDATE setups SET setup = ? WHERE source = ?", (setup.model_dump_json(), source))
-    _tell_scorer(db, source)
+    tell_scorer(db, source)
 
 
 def activate(db: sqlite3.Connection, name: str, template: str | None) -> None:
@@ -79,14 +79,14 @@ def retire(db: sqlite3.Connection, name: str, reason: str) -> None:
     for event in events.still_open(db, source, "silence"):
         events.close_event(db, event, {"end": iso(now()), "summary": reason})
     _close_anomalies(db, source)
-    _tell_scorer(db, source)
+    tell_scorer(db, source)
 
 
 def delete(db: sqlite3.Connection, name: str) -> None:
     """Free the name at once. The samples go later, a block at a time."""
     source = _id(db, name)
     retire(db, name, "The source was deleted.")
-    for table in ("events", "checkpoints", "setups"):
+    for table in ("events", "checkpoints", "setups", "strays"):
         db.execute(f"DELETE FROM {table} WHERE source = ?", (source,))
     # The row stays, so that no other source gets its id.
     db.execute(
@@ -105,7 +105,7 @@ def _close_anomalies(db: sqlite3.Connection, source: int) -> None:
         events.close_event(db, event, {})
 
 
-def _tell_scorer(db: sqlite3.Connection, source: int) -> None:
+def tell_scorer(db: sqlite3.Connection, source: int) -> None:
     generation = (get_meta(db, "generation") or 0) + 1
     set_meta(db, "generation", generation)
     db.execute("UPDATE sources SET generation = ? WHERE id = ?", (generation, source))

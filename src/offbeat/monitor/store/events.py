@@ -22,6 +22,7 @@ _BLANK: dict[str, Any] = {
     "channels": [],
     "observed": None,
     "expected": None,
+    "outgrown": False,
 }
 
 

@@ -8,6 +8,7 @@ from offbeat.monitor.shard import Shard
 from offbeat.monitor.times import SECOND, now
 
 _BLOCK = 5_000
+_PACKED_AT_ONCE = 200
 _OLDEST_CHECKPOINT = 3600.0
 _LONGEST_PAUSE = 30.0
 
@@ -37,9 +38,12 @@ class RetentionSweeper:
         if forget_deleted(self.db):
             return
         before = -1 if math.isinf(self.retention) else round(now() - self.retention * SECOND)
+        if forget_packed(self.db, before):
+            return
         self._swept_to = forget_samples(self.db, before, self._swept_to) or 0
         if not self._swept_to:
             forget_events(self.db, before)
+            self.db.execute("DELETE FROM strays WHERE arrived < ?", (before,))
             self.is_under_way = False
 
 
@@ -56,17 +60,30 @@ def forget_samples(db: sqlite3.Connection, before: int, after_id: int = 0) -> in
     last, latest, count = block.fetchone()
     db.execute(
         "DELETE FROM samples WHERE id > ? AND id <= ? AND arrived < ? AND (row IS NULL "
-        "OR row < (SELECT scored FROM checkpoints WHERE checkpoints.source = samples.source) "
+        "OR row < (SELECT min(checkpoints.scored, sources.scored) FROM checkpoints JOIN sources "
+        "ON sources.id = checkpoints.source WHERE checkpoints.source = samples.source) "
         "OR row < (SELECT scored FROM sources WHERE sources.id = samples.source AND NOT active))",
         (after_id, last, before),
     )
     return int(last) if count == _BLOCK and latest < before else None
 
 
+def forget_packed(db: sqlite3.Connection, before: int) -> bool:
+    """Delete some compressed blocks whose samples all arrived before `before`, if there are any."""
+    return _forget_packed(db, "arrived < ?", before)
+
+
+def _forget_packed(db: sqlite3.Connection, condition: str, value: int) -> bool:
+    chosen = f"SELECT id FROM blocks WHERE {condition} LIMIT {_PACKED_AT_ONCE}"
+    return db.execute(f"DELETE FROM blocks WHERE id IN ({chosen})", (value,)).rowcount > 0
+
+
 def forget_deleted(db: sqlite3.Connection) -> bool:
     """Delete one block of a deleted source's samples. False if no such source has any left."""
     if not (found := db.execute("SELECT id FROM sources WHERE deleted LIMIT 1").fetchone()):
         return False
+    if _forget_packed(db, "source = ?", found[0]):
+        return True
     block = "SELECT id FROM samples WHERE source = ? LIMIT ?"
     if (
         db.execute(f"DELETE FROM samples WHERE id IN ({block})", (found[0], _BLOCK)).rowcount

@@ -127,6 +127,33 @@ MIGRATIONS = (
         payload BLOB NOT NULL
     );
     """,
+    """
+    -- Older samples, compressed. Those of earlier versions move here while the monitor runs.
+    CREATE TABLE blocks (
+        id INTEGER PRIMARY KEY,
+        source INTEGER NOT NULL REFERENCES sources,
+        first INTEGER NOT NULL,               -- times; blocks overlap where late samples came
+        last INTEGER NOT NULL,
+        arrived INTEGER NOT NULL,             -- of the sample that came last
+        count INTEGER NOT NULL,
+        content BLOB NOT NULL
+    );
+    CREATE INDEX blocks_by_time ON blocks (source, last, first);
+    CREATE INDEX blocks_by_arrival ON blocks (arrived);
+    ALTER TABLE sources ADD COLUMN packed INTEGER NOT NULL DEFAULT 0;  -- rows tried for blocks
+
+    -- Samples from a clock that was ahead. True samples may come for the same times.
+    CREATE TABLE strays (
+        id INTEGER PRIMARY KEY,
+        source INTEGER NOT NULL REFERENCES sources,
+        time INTEGER NOT NULL,
+        arrived INTEGER NOT NULL,
+        observed BLOB NOT NULL
+    );
+    CREATE INDEX strays_by_source ON strays (source);
+    ALTER TABLE sources ADD COLUMN set_aside INTEGER NOT NULL DEFAULT 0;
+    ALTER TABLE sources ADD COLUMN behind INTEGER NOT NULL DEFAULT 0;  -- late samples in a row
+    """,
 )
 """Script n takes the schema from version n to n + 1. A released script never changes."""
 VERSION = len(MIGRATIONS)

@@ -6,30 +6,61 @@ from typing import Any
 
 from offbeat.monitor.alerts.patterns import MARGIN, Departures, EventPattern
 from offbeat.monitor.store import events
+from offbeat.monitor.store.blocks import StoredSample
+from offbeat.monitor.store.history import samples_from
 from offbeat.monitor.times import SECOND, now, read_time
 
 _MOST_ROWS = 2_000
+_SPARE_ROWS = 64
 
 
-def judge(db: sqlite3.Connection, event: int, is_fault: bool | None) -> dict[str, Any] | None:
-    """Store a verdict, or withdraw it with None. Gives the event, if there is one."""
-    db.execute("UPDATE events SET fault = ?, pattern = NULL WHERE id = ?", (is_fault, event))
+def judge(
+    db: sqlite3.Connection, event: int, is_fault: bool | None, last: int | None = None
+) -> dict[str, Any] | None:
+    """Store a verdict, or withdraw it with None. Gives the event, if there is one.
+
+    `last` is the event's last row as the operator saw it. The verdict covers no later one.
+    """
+    db.execute(
+        "UPDATE events SET fault = ?, pattern = NULL, details = json_remove(details, '$.outgrown') "
+        "WHERE id = ?",
+        (is_fault, event),
+    )
     if is_fault:  # The verdict that suppressed it has hidden a fault.
         db.execute(
             "UPDATE events SET fault = NULL, pattern = NULL "
             "WHERE NOT fault AND id = (SELECT resembles FROM events WHERE id = ?)",
             (event,),
         )
-    keep_pattern(db, event)
-    return events.find_event(db, event) if is_fault is None else events.acknowledge(db, event)
+    _keep_pattern(db, event, last)
+    if is_fault is not None:
+        events.acknowledge(db, event)
+    check_growth(db, event)
+    return events.find_event(db, event)
 
 
-def keep_pattern(db: sqlite3.Connection, event: int) -> None:
-    """If the event is not a fault, store its pattern as it stands now."""
+def check_growth(db: sqlite3.Connection, event: int) -> None:
+    """An event that grows beyond its own verdict asks for attention again."""
+    query = "SELECT * FROM events WHERE id = ? AND type = 'anomaly' AND pattern != '{}'"
+    if (row := db.execute(query, (event,)).fetchone()) is None:
+        return
+    details, judged = json.loads(row["details"]), EventPattern(**json.loads(row["pattern"]))
+    if details.get("outgrown") or not (samples := first_samples(db, row, details)):
+        return
+    if not judged.covers(_pattern(details, samples), is_over=False):
+        events.revise_event(db, event, {"outgrown": True})
+        query = "UPDATE events SET acknowledged = NULL WHERE id = ? AND suppressed IS NULL"
+        db.execute(query, (event,))
+
+
+def _keep_pattern(db: sqlite3.Connection, event: int, last: int | None) -> None:
+    """If the event is not a fault, store its pattern up to the row `last`, or as it stands."""
     row = db.execute("SELECT * FROM events WHERE id = ? AND NOT fault", (event,)).fetchone()
     if row is None:
         return
     details, pattern = json.loads(row["details"]), {}
+    if last is not None:
+        details["last"] = max(min(last, details["last"]), details["first"])
     if row["type"] == "silence":
         end = read_time(details["end"]) if details["end"] else now()
         pattern = {"seconds": (end - row["started"]) / SECOND}
@@ -56,16 +87,15 @@ def tolerated_silence(db: sqlite3.Connection, source: int) -> float:
 
 def first_samples(
     db: sqlite3.Connection, event: sqlite3.Row, details: dict[str, Any]
-) -> list[sqlite3.Row]:
+) -> list[StoredSample]:
     count = min(details["last"] - details["first"] + 1, _MOST_ROWS)
-    rows = db.execute(
-        "SELECT * FROM samples WHERE source = ? AND time >= ? AND row >= ? ORDER BY time LIMIT ?",
-        (event["source"], event["started"], details["first"], count),
-    )
-    return [row for row in rows if row["row"] <= details["last"]]
+    # Twice as many, since late samples may lie among them.
+    rows = samples_from(db, event["source"], event["started"], 2 * count + _SPARE_ROWS)
+    own = range(details["first"], details["last"] + 1)
+    return [row for row in rows if row["row"] is not None and row["row"] in own][:count]
 
 
-def _pattern(details: dict[str, Any], samples: list[sqlite3.Row]) -> EventPattern:
+def _pattern(details: dict[str, Any], samples: list[StoredSample]) -> EventPattern:
     rows = details["last"] - details["first"] + 1
     return EventPattern.of(details["kind"], rows, Departures.of(samples))
 

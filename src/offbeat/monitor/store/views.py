@@ -6,6 +6,8 @@ import struct
 from collections.abc import Container
 from typing import Any, NamedTuple
 
+from offbeat.monitor.store.blocks import StoredSample
+from offbeat.monitor.store.history import samples_from, samples_until
 from offbeat.monitor.times import iso
 
 STATUSES = ("anomaly", "silent", "error", "learning", "waiting", "ok")
@@ -21,11 +23,11 @@ _SOURCES = """
 
 
 class SourceRank(NamedTuple):
-    """Sorts the worst first."""
+    """Sorts the worst first, and what nobody has seen yet is worse than what somebody has."""
 
+    is_acknowledged: bool
     rank: int
     """The place of its status in STATUSES."""
-    is_acknowledged: bool
     name: str
     unacknowledged: int
 
@@ -41,7 +43,7 @@ def list_sources(
 ) -> list[dict[str, Any]]:
     """All sources or the named ones, worst first. `problems` has what is wrong, by name."""
     query = _SOURCES.format(
-        columns="rows, scored, newest, cluster, channels, level, repeated, notes, "
+        columns="rows, scored, newest, cluster, channels, level, repeated, set_aside, notes, "
         "(SELECT observed FROM samples WHERE source = sources.id AND time = newest) AS observed,",
         tables="JOIN setups ON setups.source = sources.id",
         condition="" if names is None else "AND name IN (SELECT value FROM json_each(?))",
@@ -60,6 +62,7 @@ def list_sources(
             "backlog": row["rows"] - row["scored"],
             "late": row["samples"] - row["rows"],
             "repeated": row["repeated"],
+            "set_aside": row["set_aside"],
             "latest": iso(row["newest"]) if row["newest"] >= 0 else None,
             "values": unpack(row["observed"]),
             "problem": problems.get(row["name"]),
@@ -71,7 +74,7 @@ def list_sources(
 
 def _rank(row: sqlite3.Row, problems: Container[str]) -> SourceRank:
     name, unseen = row["name"], row["unseen"]
-    return SourceRank(STATUSES.index(_status(row, name in problems)), not unseen, name, unseen)
+    return SourceRank(not unseen, STATUSES.index(_status(row, name in problems)), name, unseen)
 
 
 def _status(row: sqlite3.Row, has_problem: bool) -> str:
@@ -96,27 +99,20 @@ def trend(db: sqlite3.Connection, name: str, after: int, count: int) -> list[lis
 
 def recent_samples(
     db: sqlite3.Connection, source: int, channels: int, count: int, until: int
-) -> list[sqlite3.Row]:
+) -> list[StoredSample]:
     """The last `count` samples up to the time `until`, oldest first, late ones included."""
-    rows = db.execute(
-        "SELECT * FROM samples WHERE source = ? AND time <= ? ORDER BY time DESC LIMIT ?",
-        (source, until, count),
-    ).fetchall()
+    rows = samples_until(db, source, until, count)
     # Samples from before a change of channels have another width.
-    return [row for row in reversed(rows) if len(row["observed"]) == 8 * channels]
+    return [row for row in rows if len(row["observed"]) == 8 * channels]
 
 
 def time_after(db: sqlite3.Connection, source: int, time: int, count: int) -> int:
     """The time of the `count`-th sample after `time`, or of the last if there are fewer."""
-    (found,) = db.execute(
-        "SELECT max(time) FROM "
-        "(SELECT time FROM samples WHERE source = ? AND time > ? ORDER BY time LIMIT ?)",
-        (source, time, count),
-    ).fetchone()
-    return int(found or time)
+    later = samples_from(db, source, time + 1, count)
+    return int(later[-1]["time"]) if later else time
 
 
-def describe_sample(row: sqlite3.Row) -> dict[str, Any]:
+def describe_sample(row: StoredSample) -> dict[str, Any]:
     band, width = unpack(row["band"]), len(row["observed"]) // 8
     return {
         "time": iso(row["time"]),

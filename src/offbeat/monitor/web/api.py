@@ -12,13 +12,18 @@ from starlette.routing import Route
 
 from offbeat.errors import OffbeatError
 from offbeat.monitor.alerts.channels import send_trial
+from offbeat.monitor.config.fields import matches
 from offbeat.monitor.health import Health
 from offbeat.monitor.intake import Intake, UnknownSourceError
+from offbeat.monitor.log import log
 from offbeat.monitor.store import events, verdicts, views
 from offbeat.monitor.store.append import source_row
+from offbeat.monitor.store.blocks import StoredSample
+from offbeat.monitor.store.strays import list_strays
 from offbeat.monitor.times import now, read_time
 from offbeat.monitor.web.metrics import CONTENT_TYPE, exposition
 from offbeat.monitor.web.requests import LARGEST_ID, json_object, path_id, whole_number
+from offbeat.phrases import listed
 
 _MOST_VALUES = 2_000_000
 
@@ -28,6 +33,7 @@ class ApiRoutes:
         self.intake, self.store, self.health = intake, intake.store, health
         self.routes = [
             Route("/api/sources/{name:path}/samples", self.samples),
+            Route("/api/sources/{name:path}/set-aside", self.set_aside),
             Route("/api/sources/{name:path}", self.delete_source, methods=["DELETE"]),
             Route("/api/sources", self.sources),
             Route("/api/events", self.events),
@@ -61,6 +67,11 @@ class ApiRoutes:
             lambda: JSONResponse([views.describe_sample(row) for row in rows])
         )
 
+    async def set_aside(self, request: Request) -> Response:
+        source = await self.stored_source(request.path_params["name"])
+        limit = whole_number(request, "limit", 1_000, 100_000)
+        return JSONResponse(await self.store.read(lambda db: list_strays(db, source["id"], limit)))
+
     async def events(self, request: Request) -> Response:
         source, after = request.query_params.get("source"), None
         if "after" in request.query_params:
@@ -75,18 +86,25 @@ class ApiRoutes:
 
     async def verdict(self, request: Request) -> Response:
         number, example = path_id(request), '{"fault": false}'
-        fault = json_object(request, example).get("fault", "absent")
+        verdict = json_object(request, example)
+        fault, last = verdict.get("fault", "absent"), verdict.get("last")
         if not isinstance(fault, bool | None):
             raise OffbeatError(f"`fault` must be true or false, or null to undo, as in {example}.")
-        return _found(await self.store.write(lambda db: verdicts.judge(db, number, fault)), "event")
+        if last is not None and type(last) is not int:
+            raise OffbeatError("`last` must be a whole number: the event's `last` as you saw it.")
+        judged = await self.store.write(lambda db: verdicts.judge(db, number, fault, last))
+        return _found(judged, "event")
 
     async def mutes(self, request: Request) -> Response:
-        return JSONResponse(self.intake.mutes.describe())
+        return JSONResponse(self.describe_mutes())
 
     async def add_mute(self, request: Request) -> Response:
         table = json_object(request, '{"source": "pump-*", "for": "1h"}')
         zone = {"timezone": self.intake.zone_of(str(table.get("source")))}
-        return JSONResponse(await self.intake.mutes.add(zone | table))
+        added = self._with_warning(await self.intake.mutes.add(zone | table))
+        if added["warning"]:
+            log.warning("Mute %d: %s", added["id"], added["warning"])
+        return JSONResponse(added)
 
     async def end_mute(self, request: Request) -> Response:
         return _found(await self.intake.mutes.remove(path_id(request)), "mute")
@@ -98,7 +116,9 @@ class ApiRoutes:
         return JSONResponse([{"channel": label, "problem": one} for label, one in problems.items()])
 
     async def metrics(self, request: Request) -> Response:
-        text = await exposition(await self.describe_sources(), self.store, self.health)
+        text = await exposition(
+            await self.describe_sources(), self.store, self.health, self.intake.refusals.total
+        )
         return Response(text, media_type=CONTENT_TYPE)
 
     async def healthz(self, request: Request) -> Response:
@@ -125,6 +145,21 @@ class ApiRoutes:
                 source["notes"] += live.warnings + (live.template.warnings if live.template else [])
         return sources
 
+    def describe_mutes(self) -> list[dict[str, Any]]:
+        return [self._with_warning(mute) for mute in self.intake.mutes.describe()]
+
+    def _with_warning(self, mute: dict[str, Any]) -> dict[str, Any]:
+        """A pattern that fits nothing is kept, since its source may be yet to come."""
+        names, given = self.intake.sources, mute["source"]
+        unmatched = [
+            pattern
+            for pattern in ([given] if isinstance(given, str) else given)
+            if pattern not in names
+            and not ("*" in pattern and any(matches(pattern, name) for name in names))
+        ]
+        warning = f"No source fits {listed(unmatched)}, so that mutes nothing for now."
+        return mute | {"warning": warning if unmatched else None}
+
     async def stored_source(self, name: str) -> sqlite3.Row:
         row = await self.store.read(lambda db: source_row(db, name))
         if row is None or name not in self.intake.sources:
@@ -133,13 +168,13 @@ class ApiRoutes:
 
     async def read_samples(
         self, source: sqlite3.Row, limit: int, around: str | None
-    ) -> list[sqlite3.Row]:
+    ) -> list[StoredSample]:
         """The latest, or those around a time. One with no offset is on the source's clock."""
         channels = len(json.loads(source["channels"]))
         limit = min(limit, _MOST_VALUES // max(channels, 1))
         middle = read_time(around, self.intake.zone_of(source["name"])) if around else None
 
-        def read(db: sqlite3.Connection) -> list[sqlite3.Row]:
+        def read(db: sqlite3.Connection) -> list[StoredSample]:
             until = source["newest"]
             if middle is not None:
                 until = views.time_after(db, source["id"], middle, limit // 2)

@@ -36,4 +36,5 @@ def build_app(intake: Intake, health: Health) -> ASGIApp:
 async def _refuse(request: Request, error: Exception) -> Response:
     if isinstance(error, HTTPException):
         return refusal(request.scope, error.status_code, error.detail)
-    return refusal(request.scope, _STATUS.get(type(error), 422), str(error))
+    status = next((status for kind, status in _STATUS.items() if isinstance(error, kind)), 422)
+    return refusal(request.scope, status, str(error))

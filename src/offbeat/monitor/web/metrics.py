@@ -25,6 +25,7 @@ _BY_SOURCE = (
     (CounterMetricFamily, "samples", "samples", "Samples stored."),
     (CounterMetricFamily, "late_samples", "late", "Samples that came too late to be scored."),
     (CounterMetricFamily, "repeated_samples", "repeated", "Samples that were already stored."),
+    (CounterMetricFamily, "set_aside_samples", "set_aside", "Samples from a clock that was ahead."),
     (GaugeMetricFamily, "backlog_samples", "backlog", "Samples that wait for their scores."),
     (GaugeMetricFamily, "level", "level", "The latest score over its threshold."),
     (GaugeMetricFamily, "unacknowledged_events", "unacknowledged", "Events not acknowledged."),
@@ -39,7 +40,9 @@ class _Snapshot(Collector):
         return self.families
 
 
-async def exposition(sources: list[dict[str, Any]], store: Store, health: Health) -> bytes:
+async def exposition(
+    sources: list[dict[str, Any]], store: Store, health: Health, refused: int
+) -> bytes:
     query = "SELECT coalesce(max(seq), 0) FROM sqlite_sequence WHERE name = ?"
     delays, events, alerts = await store.read(
         lambda db: (
@@ -52,6 +55,7 @@ async def exposition(sources: list[dict[str, Any]], store: Store, health: Health
     def families() -> Iterator[Metric]:
         yield GaugeMetricFamily("offbeat_healthy", "1 if all works.", health.problem is None)
         yield CounterMetricFamily("offbeat_events", "Events opened.", events)
+        yield CounterMetricFamily("offbeat_refused_samples", "Samples left out.", refused)
         yield from _source_families(sources)
         yield from _alert_families(health, alerts)
         buckets = list(zip(map(floatToGoString, BOUNDS), accumulate(delays[0]), strict=True))
