@@ -12,6 +12,8 @@ from offbeat.monitor.times import read_time
 
 MAX_BYTES = 2**20
 """The largest body, reply or message."""
+MAX_AGENT_BYTES = 32 * MAX_BYTES
+"""The largest body from an agent, which repeats each series' labels, packed or unpacked."""
 MAX_SAMPLES = 50_000
 MAX_CHANNELS = 256
 _TIME_KEYS = ("time", "timestamp", "ts", "t", "datetime", "date", "times", "timestamps")

@@ -41,7 +41,7 @@ def test_the_influx_client(monitor):
         for site in ("north", "south, 2")
     ]
     with InfluxDBClient(monitor.url, "sesame", org="plant", enable_gzip=True) as client:
-        assert client.ping()
+        assert client.ping() and client.version() == "1.8.10"
         for _ in range(2):
             client.write_api(SYNCHRONOUS).write("bucket", record=points)
     wrong = InfluxDBClient(monitor.url, "guess", org="plant")
@@ -126,29 +126,80 @@ async def test_no_field_is_lost_however_the_lines_are_divided(start):
 
 
 @pytest.mark.parametrize(
-    ("second_line", "status", "message"),
+    ("bad_line", "status", "message"),
     [
         ("b nonsense", 400, "Line 2"),
-        ("b v=1 -5", 400, "from 1970 to 2199"),
+        ('b note="never closed', 400, "Line 2"),
+        ("a v=1 -5", 400, "from 1970 to 2199"),
+        (f"a v=1 {4 * 10**18}", 400, "in the future"),
         (f"b v=1 {4 * 10**18}", 400, "in the future"),
-        ("b v=1\nc v=1", 404, "`max_sources`"),
-        ("b v=1\n" * 50_000, 413, "at most 50,000"),
+        ("fixed other=1", 400, "has the channels x, y"),
+        ("d v=1", 404, "`max_sources`"),
     ],
-    ids=range(5),
 )
-async def test_a_refused_write_stores_nothing(start, second_line, status, message):
-    rig = await start({"name": "*"}, max_sources=2)
-    reply = await write(rig, f"a v=1\n{second_line}")
-    assert reply.status_code == status and message in reply.json()["message"]
+async def test_a_bad_line_costs_only_itself(start, caplog, bad_line, status, message):
+    rig = await start({"name": "fixed", "channels": ["x", "y"]}, {"name": "*"}, max_sources=3)
+    good = 'a v=1 1000\nc v=2,note="fine" 1000'
+    lines = f"{good}\n{bad_line}" if status == 404 else good.replace("\n", f"\n{bad_line}\n")
+    assert (await write(rig, f"{lines}\na v=3 2000")).status_code == 204
+    assert (await rig.values("a"), await rig.values("c")) == ([[1], [3]], [[2]])
+    assert await rig.names() == ["a", "c", "fixed"]
+    (shown,) = (await rig.http.post("/dashboard/sources", json={})).json()["troubles"]
+    assert "Left out 1 sample " in shown and message in shown and shown in caplog.text
+    assert "offbeat_refused_samples_total 1.0" in (await rig.http.get("/metrics")).text
+    alone = await write(rig, f"\n{bad_line}")
+    assert alone.status_code == status and message in alone.json()["message"]
+
+
+async def test_a_text_field_may_hold_newlines_and_any_bytes(start):
+    rig = await start({"name": "*"})
+    lines = b'a log="one\nb v=9\n\\"two\\"",v=1,more="\n" 1000\na v=2,note="caf\xe9" 2000'
+    assert (await write(rig, lines)).status_code == 204
+    assert (await rig.names(), await rig.values()) == (["a"], [[1], [2]])
+    assert rig.intake.refusals.total == 0
+
+
+async def test_too_many_lines_store_nothing(start):
+    rig = await start({"name": "*"})
+    reply = await write(rig, "b v=1\n" * 50_001)
+    assert reply.status_code == 413 and "at most 50,000" in reply.json()["message"]
     assert await rig.names() == [] and rig.intake.sources == {}
+
+
+async def test_what_clients_of_version_1_ask_and_their_overload(start):
+    rig = await start({}, token="sesame", max_backlog=2)
+    create = {"q": 'CREATE DATABASE "telegraf"'}
+    assert (await rig.http.post("/query", data=create)).status_code == 401
+    replies = [
+        await rig.http.post("/query?p=sesame", data=create),
+        await rig.http.get("/health"),
+        await rig.http.head("/ping?p=sesame"),
+        await rig.http.get("/query?p=sesame&q=SELECT+1"),
+        *[await write(rig, "a v=1", "/write?p=sesame") for _ in range(2)],
+    ]
+    assert [reply.status_code for reply in replies] == [200, 200, 204, 400, 204, 503]
+    assert {reply.headers["X-Influxdb-Version"] for reply in replies} == {"1.8.10"}
+    assert replies[0].json() == {"results": [{"statement_id": 0}]}
+    assert replies[1].json()["status"] == "pass"
+
+
+async def test_a_remote_write_of_2000_series_with_long_labels(start):
+    rig, labels = await start({"name": "kept*"}), os.urandom(1_500_000).hex()
+    names = [f"{'kept' * (n < 20)}{labels[1500 * n : 1500 * n + 1500]}" for n in range(2000)]
+    body = remote(*((name, 1) for name in names))
+    assert len(body) > 2**21
+    assert (await write(rig, body, "/api/v1/write")).status_code == 204
+    assert len(await rig.names()) == 20
 
 
 async def test_compressed_bodies_are_checked_and_limited(start):
     rig, packed = await start({"name": "*"}), gzip.compress(b"a v=1\n")
-    bodies = (b"a v=1", packed[:-9], gzip.compress(b" " * 2**21), packed + packed)
+    bodies = (b"a v=1", packed[:-9], gzip.compress(b" " * (2**25 + 1), 1), packed + packed)
     replies = [await write(rig, body, headers={"Content-Encoding": "gzip"}) for body in bodies]
     assert [reply.status_code for reply in replies] == [400, 400, 413, 204]
-    snappy = (bytes(cramjam.snappy.compress_raw(content)) for content in (b"\xff", bytes(2**21)))
+    snappy = (
+        bytes(cramjam.snappy.compress_raw(content)) for content in (b"\xff", bytes(2**25 + 1))
+    )
     replies = [await write(rig, body, "/api/v1/write") for body in (b"", b"\x05nonsense", *snappy)]
     assert [reply.status_code for reply in replies] == [400, 400, 400, 413]
     version_2 = {"Content-Type": "application/x-protobuf;proto=io.prometheus.write.v2.Request"}

@@ -11,6 +11,7 @@ from offbeat.monitor.health import Health
 from offbeat.monitor.intake import Intake, OverloadError, UnknownSourceError
 from offbeat.monitor.samples import TooLargeError
 from offbeat.monitor.store.database import StoreError
+from offbeat.monitor.web.agents.influx_routes import influx_routes
 from offbeat.monitor.web.api import ApiRoutes
 from offbeat.monitor.web.dashboard import DashboardRoutes
 from offbeat.monitor.web.guard import Guard, refusal
@@ -27,7 +28,12 @@ _STATUS: dict[type, int] = {
 def build_app(intake: Intake, health: Health) -> ASGIApp:
     api = ApiRoutes(intake, health)
     app = Starlette(
-        routes=[*PushRoutes(intake).routes, *api.routes, *DashboardRoutes(api).routes],
+        routes=[
+            *PushRoutes(intake).routes,
+            *influx_routes(health),
+            *api.routes,
+            *DashboardRoutes(api).routes,
+        ],
         exception_handlers={OffbeatError: _refuse, HTTPException: _refuse},
     )
     return Guard(app, lambda: intake.settings.token)

@@ -13,10 +13,11 @@ from starlette.responses import JSONResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from offbeat.monitor.config.fields import is_loopback
-from offbeat.monitor.samples import MAX_BYTES
+from offbeat.monitor.samples import MAX_AGENT_BYTES, MAX_BYTES
+from offbeat.monitor.web.agents.influx_routes import INFLUX_PATHS, INFLUX_VERSION
 
 _MAX_REQUESTS = 2_000
-_MAX_HELD_BYTES = 64 * MAX_BYTES
+_MAX_HELD_BYTES = 4 * MAX_AGENT_BYTES
 BODY_SECONDS = 30.0
 _POLICY = (
     b"default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; "
@@ -28,6 +29,8 @@ _HEADERS = [
     (b"cross-origin-resource-policy", b"same-origin"),
     (b"x-content-type-options", b"nosniff"),
 ]
+_INFLUX_HEADERS = [(b"x-influxdb-version", INFLUX_VERSION.encode()), (b"x-influxdb-build", b"OSS")]
+_OPEN_PATHS = ("/healthz", "/health")
 _BUSY = "The monitor has too many requests in hand. Send this one again shortly."
 _REMOTE_WRITE = "/api/v1/write"
 _COMPRESSION = {"/api/v2/write": "gzip", "/write": "gzip", _REMOTE_WRITE: "snappy"}
@@ -35,8 +38,8 @@ _COMPRESSION = {"/api/v2/write": "gzip", "/write": "gzip", _REMOTE_WRITE: "snapp
 
 
 def refusal(scope: Scope, status: int, message: str) -> Response:
-    if status == 429 and scope["path"] == _REMOTE_WRITE:
-        status = 503  # Prometheus drops a batch after a 429, unless it is told otherwise.
+    if status == 429 and scope["path"] in (_REMOTE_WRITE, "/write"):
+        status = 503  # Prometheus and Telegraf's version 1 output drop a batch after a 429.
     headers = {
         401: {"WWW-Authenticate": 'Basic realm="Offbeat", charset="UTF-8"'},
         408: {"Connection": "close"},
@@ -61,6 +64,8 @@ class Guard:
         async def send_with_headers(message: Message) -> None:
             if message["type"] == "http.response.start":
                 message["headers"] = [*message["headers"], *_HEADERS]
+                if scope["path"] in INFLUX_PATHS:
+                    message["headers"] += _INFLUX_HEADERS
             await send(message)
 
         body = scope["body"] = bytearray()
@@ -68,7 +73,7 @@ class Guard:
         try:
             try:
                 self._check(Request(scope))
-                await self._read(body, receive)
+                await self._read(scope["path"], body, receive)
             except HTTPException as error:
                 response = refusal(scope, error.status_code, error.detail)
                 await response(scope, receive, send_with_headers)
@@ -91,9 +96,10 @@ class Guard:
         follows_link = request.method == "GET" and headers.get("sec-fetch-dest") == "document"
         if is_foreign and not (follows_link and path == "/"):
             raise HTTPException(403, "Pages from another origin may not use the monitor.")
-        if token and path != "/healthz":
+        is_open = path in _OPEN_PATHS
+        if token and not is_open:
             given = _credential(headers.get("authorization", ""))
-            if path == "/write" and not given:  # As clients of InfluxDB 1 send a password.
+            if path in ("/write", "/query", "/ping") and not given:  # As for InfluxDB 1.
                 given = request.query_params.get("p", "").encode()
             if not hmac.compare_digest(given, token.encode()):
                 raise HTTPException(401, "Send the token: Authorization: Bearer TOKEN.")
@@ -102,9 +108,9 @@ class Guard:
         known = _COMPRESSION.get(path)
         if headers.get("content-encoding", "identity") not in ("identity", known):
             raise HTTPException(415, f"Send the body with {known or 'no'} compression.")
-        _check_size(int(headers.get("content-length", 0)))
+        _check_size(path, int(headers.get("content-length", 0)))
 
-    async def _read(self, body: bytearray, receive: Receive) -> None:
+    async def _read(self, path: str, body: bytearray, receive: Receive) -> None:
         try:
             async with asyncio.timeout(BODY_SECONDS):
                 while True:
@@ -113,7 +119,7 @@ class Guard:
                         raise HTTPException(400, "The body was cut short.")
                     body += message.get("body", b"")
                     self._held_bytes += len(message.get("body", b""))
-                    _check_size(len(body))
+                    _check_size(path, len(body))
                     if body and self._held_bytes > _MAX_HELD_BYTES:
                         raise HTTPException(429, _BUSY)
                     if not message.get("more_body"):
@@ -122,9 +128,10 @@ class Guard:
             raise HTTPException(408, "The body took too long to arrive.") from None
 
 
-def _check_size(size: int) -> None:
-    if size > MAX_BYTES:
-        raise HTTPException(413, f"A body holds at most {MAX_BYTES // 2**20} MB. Send several.")
+def _check_size(path: str, size: int) -> None:
+    most = MAX_AGENT_BYTES if path in _COMPRESSION else MAX_BYTES
+    if size > most:
+        raise HTTPException(413, f"A body holds at most {most / 2**20:.2g} MB. Send several.")
 
 
 def _host_name(host: str) -> str:

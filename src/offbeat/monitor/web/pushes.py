@@ -12,6 +12,7 @@ from starlette.routing import Route
 
 from offbeat.errors import OffbeatError
 from offbeat.monitor.intake import Intake, OverloadError, UnknownSourceError
+from offbeat.monitor.refusals import Refusal
 from offbeat.monitor.samples import TooLargeError, decode, read_samples
 from offbeat.monitor.store.database import StoreError
 from offbeat.monitor.web.agents.influx import read_influx
@@ -30,7 +31,6 @@ class PushRoutes:
             Route("/api/v2/write", self.influx, methods=["POST"]),
             Route("/write", self.influx, methods=["POST"]),
             Route("/api/v1/write", self.remote_write, methods=["POST"]),
-            Route("/ping", self.ping),
         ]
 
     async def push(self, request: Request) -> Response:
@@ -55,14 +55,16 @@ class PushRoutes:
         body = bytes(request.scope["body"])
         return await self._take(read_remote_write(body), len(body) < _SMALL_BODY // 8)
 
-    async def ping(self, request: Request) -> Response:
-        """Influx clients ask it before they write."""
-        return Response(None, 204)
-
-    async def _take(self, points: Iterable[AgentPoint], is_small: bool) -> Response:
+    async def _take(self, points: Iterable[AgentPoint | Refusal], is_small: bool) -> Response:
+        """An agent drops a whole batch after an error, so a bad point costs only itself."""
+        refused: list[Refusal] = []
         try:
-            async with self._reading(lambda: by_source(points), is_small) as rows:
-                await self.intake.accept_all(await as_batches(rows, self.intake))
+            async with self._reading(lambda: by_source(points, refused), is_small) as rows:
+                batches = await as_batches(rows, self.intake, refused)
+                receipt = await self.intake.accept_all(batches, refused=refused)
+            self.intake.refusals.add(refused)
+            if refused and not any(receipt):
+                raise refused[0].error
         except _OWN_STATUS:
             raise
         except OffbeatError as error:  # Agents know 400 as the answer not to send again after.

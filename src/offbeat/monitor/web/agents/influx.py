@@ -1,11 +1,15 @@
 """Influx line protocol, as Telegraf and the Influx clients write it."""
 
+import gzip
+import io
+import re
 import zlib
 from collections.abc import Iterator
 
 from offbeat.errors import OffbeatError
-from offbeat.io.formats.influx_lines import parse_lines
-from offbeat.monitor.samples import MAX_BYTES, TooLargeError, number
+from offbeat.io.formats.influx_lines import InfluxPoint, parse_line
+from offbeat.monitor.refusals import Refusal
+from offbeat.monitor.samples import MAX_AGENT_BYTES, TooLargeError, number
 from offbeat.monitor.web.agents.points import AgentPoint
 
 _NANOSECONDS = {
@@ -17,17 +21,20 @@ _NANOSECONDS = {
     "h": 3600 * 10**9,
 }
 _ESCAPES = str.maketrans({",": r"\,", "=": r"\=", "\\": r"\\"})
+_LINE = re.compile(r"[^\n]*\n?")
+_LINE_WITH_TEXT = re.compile(r'(?:[^\n"]*+"(?:[^"\\]|\\.)*+")++[^\n]*\n?')
+"""The text in a field's quotes may run over several lines."""
 
 
-def read_influx(body: bytes, encoding: str, precision: str) -> Iterator[AgentPoint]:
+def read_influx(body: bytes, encoding: str, precision: str) -> Iterator[AgentPoint | Refusal]:
     """A source is a measurement with its tags, and its channels are the fields that are numbers."""
     if (unit := _NANOSECONDS.get(precision)) is None:
         raise OffbeatError("`precision` must be ns, us, ms or s.")
-    try:
-        text = (_gunzip(body) if encoding == "gzip" else body).decode("utf-8-sig")
-    except UnicodeError:
-        raise OffbeatError("The lines are not UTF-8 text.") from None
-    for _, point in parse_lines(text.split("\n")):
+    content = _gunzip(body) if encoding == "gzip" else body
+    for point in _points(content.decode("utf-8-sig", "backslashreplace")):
+        if isinstance(point, Refusal):
+            yield point
+            continue
         tags = (
             f",{key.translate(_ESCAPES)}={value.translate(_ESCAPES)}"
             for key, value in sorted(point.tags.items())
@@ -39,17 +46,33 @@ def read_influx(body: bytes, encoding: str, precision: str) -> Iterator[AgentPoi
         )
 
 
+def _points(text: str) -> Iterator[InfluxPoint | Refusal]:
+    position, line_number = 0, 1
+    while position < len(text) and (line := _LINE.match(text, position)):
+        point = _point(line[0], line_number)
+        if isinstance(point, Refusal) and (longer := _LINE_WITH_TEXT.match(text, position)):
+            whole = _point(longer[0], line_number)
+            if isinstance(whole, InfluxPoint):
+                line, point = longer, whole
+        if point:
+            yield point
+        position, line_number = line.end(), line_number + line[0].count("\n")
+
+
+def _point(line: str, line_number: int) -> InfluxPoint | Refusal | None:
+    try:
+        return parse_line(line)
+    except OffbeatError as error:
+        return Refusal("", 1, OffbeatError(f"Line {line_number:,}: {error}"))
+
+
 def _gunzip(body: bytes) -> bytes:
-    content = b""
-    while body:
-        member = zlib.decompressobj(wbits=31)
-        try:
-            content += member.decompress(body, MAX_BYTES + 1 - len(content))
-        except zlib.error:
-            raise OffbeatError("The body is not gzip, which its Content-Encoding says.") from None
-        if len(content) > MAX_BYTES:
-            raise TooLargeError(f"Unpacked, a body holds at most {MAX_BYTES // 2**20} MB.")
-        if not member.eof:
-            raise OffbeatError("The gzip data was cut short.")
-        body = member.unused_data
+    try:
+        content = gzip.GzipFile(fileobj=io.BytesIO(body)).read(MAX_AGENT_BYTES + 1)
+    except EOFError:
+        raise OffbeatError("The gzip data was cut short.") from None
+    except (gzip.BadGzipFile, zlib.error):
+        raise OffbeatError("The body is not gzip, which its Content-Encoding says.") from None
+    if len(content) > MAX_AGENT_BYTES:
+        raise TooLargeError(f"Unpacked, a body holds at most {MAX_AGENT_BYTES // 2**20} MB.")
     return content

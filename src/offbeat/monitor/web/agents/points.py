@@ -8,6 +8,7 @@ from offbeat.errors import OffbeatError
 from offbeat.monitor.config.fields import as_name
 from offbeat.monitor.intake import Intake, UnknownSourceError
 from offbeat.monitor.live_source import LiveSource
+from offbeat.monitor.refusals import Refusal
 from offbeat.monitor.samples import MAX_CHANNELS, MAX_SAMPLES, Batch, Sample, TooLargeError
 from offbeat.monitor.times import LATEST
 
@@ -20,17 +21,23 @@ class AgentPoint(NamedTuple):
     fields: dict[str, float]
 
 
-def by_source(points: Iterable[AgentPoint]) -> dict[str, list[_Row]]:
+def by_source(
+    points: Iterable[AgentPoint | Refusal], refused: list[Refusal]
+) -> dict[str, list[_Row]]:
     """Points of one source and time are one sample if they bring different fields."""
     rows: dict[str, list[_Row]] = {}
     latest: dict[tuple[str, int | None], dict[str, float]] = {}
-    for count, (source, time, fields) in enumerate(points, 1):
+    for count, point in enumerate(points, 1):
         if count > MAX_SAMPLES:
             raise TooLargeError(f"A batch holds at most {MAX_SAMPLES:,} samples. Send several.")
+        if isinstance(point, Refusal):
+            refused.append(point)
+            continue
+        source, time, fields = point
         if time is not None and not 0 <= time < LATEST:
-            raise OffbeatError(
-                f"A time of {source!r:.200} is not from 1970 to 2199. Check the sender's precision."
-            )
+            error = OffbeatError("A time is not from 1970 to 2199. Check the sender's precision.")
+            refused.append(Refusal(as_name(source), 1, error))
+            continue
         earlier = latest.get((source, time))
         if earlier is not None and earlier.keys().isdisjoint(fields):
             earlier.update(fields)
@@ -40,7 +47,9 @@ def by_source(points: Iterable[AgentPoint]) -> dict[str, list[_Row]]:
     return {as_name(source): own for source, own in rows.items()}
 
 
-async def as_batches(rows: dict[str, list[_Row]], intake: Intake) -> list[tuple[LiveSource, Batch]]:
+async def as_batches(
+    rows: dict[str, list[_Row]], intake: Intake, refused: list[Refusal]
+) -> list[tuple[LiveSource, Batch]]:
     """An agent sends all that it measures, so series that fit no source are passed over."""
     batches = []
 
@@ -73,11 +82,14 @@ async def as_batches(rows: dict[str, list[_Row]], intake: Intake) -> list[tuple[
         return others
 
     for name, own in rows.items():
-        # A source's channels are fixed by its first sample, so a later field gets its own source.
-        for field in await add(name, own):
-            alone = [(time, {field: values[field]}) for time, values in own if field in values]
-            await add(as_name(f"{name} {field}"), alone)
-    if rows and not batches:
+        try:
+            # A source's channels are fixed by its first sample, so a later field gets its own.
+            for field in await add(name, own):
+                alone = [(time, {field: values[field]}) for time, values in own if field in values]
+                await add(as_name(f"{name} {field}"), alone)
+        except OffbeatError as error:
+            refused.append(Refusal(name, len(own), error))
+    if rows and not batches and not refused:
         raise UnknownSourceError(
             f"No source fits any of these series, such as {next(iter(rows))!r}. "
             "Add one whose name has a * to the configuration."
