@@ -6,7 +6,7 @@ from tests.monitor.recipe import FAULT, ROOMS, plant
 
 def test_the_recipe_passes_its_check_and_tells_of_an_open_door(cli, program, tmp_path, monkeypatch):
     monkeypatch.setattr("offbeat.monitor.log.log_to_stderr", lambda: None)
-    monkeypatch.setattr("offbeat.monitor.sources.mqtt._PROBE_SECONDS", 0.1)
+    monkeypatch.setattr("offbeat.monitor.sources.mqtt_broker._PROBE_SECONDS", 0.1)
     with plant(tmp_path, program("mosquitto")) as running:
         for name in ("SLACK_WEBHOOK", "ON_CALL_WEBHOOK"):
             monkeypatch.setenv(name, running.environment[name])

@@ -65,6 +65,8 @@ def _result(live: LiveSource, intake: Intake, latest: dict[str, dict[str, Any]])
         message = live.problem
     elif live.config.type == "push":
         message = "It waits for pushed samples."
+    elif not names and live.config.type == "sparkplug":
+        message = "It is connected, and no metric has come under its name yet."
     elif names:
         message = f"It gave {counted(len(names), 'source')}: {listed(names, 4)}."
     elif values := latest.get(live.name, {}).get("values"):

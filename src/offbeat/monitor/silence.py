@@ -66,7 +66,8 @@ async def check_silence(intake: Intake, started: int, moment: int) -> None:
         allowed = allowed_silence(live.config, row)
         waited = (moment - max(row["heard"] or 0, started, live.last_excused)) / SECOND
         is_gone = moment - (row["heard"] or moment) > live.config.expiry * SECOND
-        if is_gone and not live.trouble and (row["is_silent"] or waited > live.config.expiry):
+        is_reachable = not (live.template and live.template.problem)
+        if is_gone and is_reachable and (row["is_silent"] or waited > live.config.expiry):
             expired.append(live)
         elif waited > allowed and not row["is_silent"]:
             silent.append((live, row["heard"], waited))

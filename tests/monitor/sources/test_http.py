@@ -105,3 +105,11 @@ async def test_a_failed_poll_is_repeated_long_before_the_next_is_due(start):
         rig.run(rig.feed().run())
         await until(lambda: rig.has(1))
     assert len(web.requests) == 3
+
+
+async def test_an_impossible_time_in_a_reply_costs_only_its_own_sample(start):
+    with Web((200, b"[[1700000000, 1], [4000000000, 9], [1700000060, 2]]")) as web:
+        rig = await start(QUICK | {"url": web.url})
+        await rig.feed().attempt()
+    assert await rig.values() == [[1], [2]] and rig.intake.refusals.total == 1
+    assert "too far in the future" in (await rig.source())["problem"]

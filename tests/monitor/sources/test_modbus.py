@@ -1,7 +1,8 @@
 import asyncio
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 
 import pytest
+from pymodbus.client import AsyncModbusTcpClient
 from pymodbus.server import ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
@@ -142,3 +143,21 @@ async def test_neighbours_are_read_together_and_a_bad_register_costs_only_itself
     assert await rig.values() == [[*addresses[:-1], None]] * 2
     assert len(functions) <= 8
     assert "r206: 127.0.0.1" in (await rig.source())["problem"]
+
+
+async def test_a_device_that_stalls_times_out_even_if_it_connects_at_the_deadline(
+    start, monkeypatch
+):
+    connect = AsyncModbusTcpClient.connect
+
+    async def connect_at_the_deadline(client):
+        connecting = asyncio.create_task(connect(client))
+        with suppress(asyncio.CancelledError):
+            await asyncio.Event().wait()
+        return await connecting
+
+    monkeypatch.setattr(AsyncModbusTcpClient, "connect", connect_at_the_deadline)
+    with mute_port() as port:
+        rig = await start(source(port, address=0, timeout=0.05))
+        await asyncio.wait_for(rig.feed().attempt(), 60)
+    assert "no valid answer within" in rig.intake.sources["a"].problem

@@ -252,3 +252,57 @@ async def test_a_client_certificate_and_id(start, broker, certificate):
         await broker.publish("1")
         await until(lambda: rig.has(1))
         assert "SUBACK to line-7" in broker.log.read_text()
+
+
+async def test_a_slow_commit_overflows_no_queue_of_a_default_broker(start, broker):
+    with broker.running():
+        rig, may_commit = await start(broker.source), asyncio.Event()
+        accept_all = rig.intake.accept_all
+
+        async def slowly(*arguments):
+            await may_commit.wait()
+            return await accept_all(*arguments)
+
+        rig.intake.accept_all = slowly
+        rig.run(rig.feed().run())
+        await broker.subscribed()
+        await broker.publish(*(json.dumps([[START + row, row]]) for row in range(1500)))
+        log = broker.log.read_text()
+        assert "dropped" not in log and "Received PUBACK from offbeat" not in log
+        may_commit.set()
+        await until(lambda: rig.has(1500))
+
+
+async def test_large_messages_wait_at_the_broker(start, broker, monkeypatch):
+    monkeypatch.setattr("offbeat.monitor.sources.mqtt_session._MOST_HELD_BYTES", 100)
+    with broker.running():
+        for count in (40, 80):  # At first live, and then queued.
+            rig = await start(broker.source)
+            if count == 40:
+                rig.run(rig.feed().run())
+                await broker.subscribed()
+            await broker.publish(*(f"[[{START + row}, 1]]" for row in range(count - 40, count)))
+            if count == 80:
+                rig.run(rig.feed().run())
+            await until(lambda rig=rig, count=count: rig.has(count))
+
+
+async def test_a_broker_without_mqtt_5_gets_3_1_1(start):
+    versions = []
+
+    async def answer(reader, writer):
+        versions.append((await reader.read(999)).partition(b"MQTT")[2][0])
+        if versions[-1] == 4:
+            writer.write(ACCEPTED)
+            await reader.read(999)
+            writer.write(b"\x90\x03\x00\x01\x01\x32\x06\x00\x01t\x00\x077")
+            await reader.read(999)
+        else:
+            writer.write(b"\x20\x02\x00\x01")
+        writer.close()
+
+    async with await asyncio.start_server(answer, "127.0.0.1", 0) as server:
+        port = server.sockets[0].getsockname()[1]
+        rig = await start({"host": "127.0.0.1", "port": port, "topic": "t", "timeout": 60})
+        await rig.feed().attempt()
+    assert (versions, await rig.values()) == ([5, 4], [[7]])

@@ -7,6 +7,7 @@ from asyncua import Server, ua
 
 from offbeat.errors import OffbeatError
 from offbeat.monitor.silence import check_silence
+from offbeat.monitor.sources.opcua_clock import SeriesClock
 from offbeat.monitor.times import SECOND, now, read_time
 from tests.monitor.rig import free_port, until
 
@@ -121,3 +122,65 @@ async def test_certificates_on_both_sides(start, certificates):
     for name, key in (("no file", "`key_file`"), ("no id", "`nodes.value`")):
         with pytest.raises(OffbeatError, match=key):
             rig.feed(name)
+
+
+async def test_a_namespace_by_its_uri_and_one_clock_for_a_series(start):
+    plc = Plc()
+    async with plc.running():
+        node = f"nsu={(await plc.server.get_namespace_array())[1]};s=flow"
+        rig = await start(
+            plc.source | {"nodes": {"flow": node, "level": "nsu=urn:absent;i=7"}},
+            plc.source | {"name": "server", "node": node, "timestamps": "server"},
+        )
+        for name in ("a", "server"):
+            rig.run(rig.feed(name).run())
+        for count, source_time in enumerate(
+            [BEGAN + timedelta(hours=1), None, BEGAN.replace(day=2)], 1
+        ):
+            await until(lambda count=count: rig.has(count))
+            await until(lambda count=count: rig.has(count, "server"))
+            reading = ua.DataValue(
+                10.0 * count, SourceTimestamp=source_time, ServerTimestamp=datetime.now(UTC)
+            )
+            await plc.server.write_attribute_value(ua.NodeId("flow", 1), reading)
+        await until(lambda: rig.has(4))
+        await until(lambda: rig.has(4, "server"))
+        assert "level is in none of the server's namespaces" in (await rig.source())["problem"]
+    assert await rig.values() == [[value, None] for value in (1, 10, 20, 30)]
+    hours = [sample["time"][:13] for sample in await rig.samples()]
+    assert hours == ["2024-01-01T00", "2024-01-01T01", "2024-01-01T01", "2024-01-02T00"]
+    assert all(now() - read_time(s["time"]) < 3600 * SECOND for s in await rig.samples("server"))
+
+
+async def test_a_source_goes_on_after_the_device_s_or_the_server_s_clock_was_ahead(start):
+    plc, second = Plc(), (datetime.now(UTC) - BEGAN).total_seconds() // 1 - 60
+    async with plc.running():
+        await plc.write(second, flow=1)
+        source = plc.source | {"node": "ns=1;s=flow"}
+        rig = await start(source, source | {"name": "paced", "interval": 0.1})
+        rig.run(rig.feed().run())
+        await until(lambda: rig.has(1))
+        await plc.write(second + 1, flow=2)
+        await plc.write(second + 400 * 86400, flow=-1)
+        await plc.write(second + 12 * 3600, flow=-2)
+        await until(lambda: rig.has(3))
+        for value in (3, 4, 5):
+            await plc.write(second + value, flow=value)
+        await until(lambda: rig.has(5))
+
+        feed, leads = rig.feed("paced"), [12 * 3600 * SECOND] * 2
+        note = feed.clock.note_server_time
+        feed.clock.note_server_time = lambda time: note(time) + (leads.pop() if leads else 0)
+        rig.run(feed.run())
+        await until(lambda: rig.has(3, "paced"))  # A value that stands still is repeated again.
+    times = [read_time(sample["time"]) - read_time(BEGAN) for sample in await rig.samples()]
+    assert times == [(second + late) * SECOND for late in (0, 1, 3, 4, 5)]
+    assert await rig.values() == [[1], [2], [3], [4], [5]]
+    assert ((await rig.source())["set_aside"], rig.intake.refusals.total) == (1, 1)
+
+
+def test_a_missing_source_time_does_not_follow_a_stray_one():
+    clock = SeriesClock(follows_source=True)
+    for source in (BEGAN + timedelta(hours=12), BEGAN, BEGAN - timedelta(days=9)):
+        clock.time_of(source, BEGAN)
+    assert clock.time_of(None, BEGAN) == read_time(BEGAN)

@@ -111,6 +111,8 @@ def _source(table: dict[str, Any], number: int, defaults: dict[str, Any], folder
     implied = next((kind for key, kind in _TELLING_KEYS.items() if key in table), "push")
     if str(table.get("url")).startswith("opc."):
         implied = "opcua"
+    if str(table.get("topic")).startswith("spBv1.0/") and "/STATE/" not in table["topic"]:
+        implied = "sparkplug"
     kind = table.get("type", defaults.get("type", implied))
     if not isinstance(kind, str) or kind not in SOURCE_TYPES:
         raise OffbeatError(f"{where}`type`: choose one of {', '.join(SOURCE_TYPES)}.")

@@ -15,6 +15,7 @@ from offbeat.monitor.config.fields import (
     Headers,
     Limit,
     Name,
+    Patterns,
     Port,
     Seconds,
     Secret,
@@ -125,16 +126,12 @@ class PrometheusSource(Source, Endpoint):
         return super().setup().model_copy(update={"query_digest": digest})
 
 
-class MqttSource(_Text, Remote):
+class BrokerSource(Source, Remote):
     host: str = Field(min_length=1)
     port: Port | None = None
     topic: str
     tls: bool = False
     client_id: Name | None = None
-
-    @property
-    def is_template(self) -> bool:
-        return "*" in self.name and ("+" in self.topic or "#" in self.topic)
 
     @field_validator("topic")
     @classmethod
@@ -142,6 +139,35 @@ class MqttSource(_Text, Remote):
         if not topic or not re.fullmatch(r"((\+|[^+#/\0]*)/)*(\+|#|[^+#/\0]*)", topic):
             raise ValueError("in a topic, + stands for one whole level, and # for the last")
         return topic
+
+
+class MqttSource(_Text, BrokerSource):
+    @property
+    def is_template(self) -> bool:
+        return "*" in self.name and ("+" in self.topic or "#" in self.topic)
+
+
+class SparkplugSource(BrokerSource):
+    topic: str = "spBv1.0/#"
+    metrics: Patterns = ("*",)
+    rebirth: bool = False
+
+    @property
+    def is_template(self) -> bool:
+        return True
+
+    @model_validator(mode="after")
+    def _check_scope(self) -> Self:
+        if "*" not in self.name:
+            raise ValueError('each metric is a source, so put a * in the `name`, as in "plant/*"')
+        if not re.fullmatch(r"spBv1\.0/([^/]+/(\+/([^/]+/)?)?)?#", self.topic):
+            raise ValueError(
+                'births and deaths are needed too, so give a `topic` such as "spBv1.0/#", '
+                '"spBv1.0/GROUP/#" or "spBv1.0/GROUP/+/NODE/#"'
+            )
+        if len(self.channels) > 1:
+            raise ValueError("a metric has one channel, so leave out `channels`")
+        return self
 
 
 class Register(ConfigTable):
@@ -195,6 +221,7 @@ class OpcuaSource(Source, _Login):
         "Basic256Sha256"
     )
     security_mode: Literal["Sign", "SignAndEncrypt"] = "SignAndEncrypt"
+    timestamps: Literal["source", "server"] | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -222,6 +249,12 @@ class OpcuaSource(Source, _Login):
             raise ValueError("give all of `cert_file`, `key_file` and `server_certificate`")
         return self
 
+    @model_validator(mode="after")
+    def _check_timestamps(self) -> Self:
+        if self.interval and self.timestamps == "source":
+            raise ValueError("`interval` follows the server's clock, so leave out `timestamps`")
+        return self
+
     def own_channels(self) -> tuple[str, ...]:
         return tuple(self.nodes)
 
@@ -236,6 +269,7 @@ SOURCE_TYPES: dict[str, type[Source]] = {
     "push": Source,
     "http": HttpSource,
     "mqtt": MqttSource,
+    "sparkplug": SparkplugSource,
     "modbus": ModbusSource,
     "opcua": OpcuaSource,
     "prometheus": PrometheusSource,

@@ -11,13 +11,14 @@ from offbeat.monitor.extract import Extractor
 from offbeat.monitor.intake import Intake, OverloadError
 from offbeat.monitor.live_source import LiveSource
 from offbeat.monitor.log import log
+from offbeat.monitor.refusals import Refusal
 from offbeat.monitor.samples import Batch, decode, read_samples
-from offbeat.monitor.store.append import Receipt
 from offbeat.monitor.store.database import StoreError
 from offbeat.monitor.times import SECOND, now
 
 _LONGEST_BACKOFF = 5.0
 _RETRY_SECONDS = 0.5
+ALL_LATE = "Its samples are older than the newest stored, so none is scored."
 _T = TypeVar("_T")
 
 
@@ -69,8 +70,18 @@ class Feed(ABC):
 
     async def deliver(self, batch: Batch, problem: str | None = None) -> None:
         """`problem` is what remains wrong although there are samples."""
-        receipt = await self.intake.accept(self.live, batch)
-        self.working(lateness(receipt) or problem)
+        self.working(await self.accept(batch) or problem)
+
+    async def accept(self, batch: Batch) -> str | None:
+        """Store whatever of `batch` can be stored, and give what was wrong with it."""
+        refused: list[Refusal] = []
+        receipt = await self.intake.accept_all([(self.live, batch)], refused=refused)
+        if refused and not any(receipt):
+            raise refused[0].error
+        if refused:
+            self.intake.refusals.add(refused)
+            return str(refused[0].error)
+        return ALL_LATE if receipt.late and receipt.late == receipt.accepted else None
 
     async def store_patiently(self, store: Callable[[], Awaitable[_T]]) -> _T:
         """For samples that cannot be fetched again: wait for as long as there is no room."""
@@ -84,12 +95,6 @@ class Feed(ABC):
     def working(self, problem: str | None = None) -> None:
         self._backoff = 0.0
         self.live.report(problem)
-
-
-def lateness(receipt: Receipt) -> str | None:
-    if receipt.late and receipt.late == receipt.accepted:
-        return "Its samples are older than the newest stored, so none is scored."
-    return None
 
 
 def read_reply(body: bytes, extractor: Extractor, live: LiveSource) -> Batch:

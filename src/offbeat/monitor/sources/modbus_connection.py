@@ -72,7 +72,9 @@ class ModbusConnection:
                 async with asyncio.timeout(source.timeout):
                     if not client.connected and not await client.connect():
                         raise OffbeatError(f"Cannot connect to {self.place}.")
+                    _honour_cancellation()
                     reply = await read(address, count=count, device_id=source.unit)
+                    _honour_cancellation()
             except (ModbusException, TimeoutError):
                 waited = in_words(source.timeout)
                 raise OffbeatError(f"{self.place} gave no valid answer within {waited}.") from None
@@ -89,3 +91,12 @@ class ModbusConnection:
         if len(cells) != count:
             raise RefusedAddressError(f"{self.place} sent the wrong length for address {address}.")
         return cells
+
+
+def _honour_cancellation() -> None:
+    """On Python 3.11, pymodbus swallows one that comes just as its wait ends.
+
+    Our timeout is such a cancellation, and without it a stalled device is waited for without end.
+    """
+    if (task := asyncio.current_task()) and task.cancelling():
+        raise asyncio.CancelledError

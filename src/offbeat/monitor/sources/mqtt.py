@@ -1,113 +1,54 @@
-"""Subscribing to an MQTT 3.1.1 topic. The broker keeps what we miss while we are away."""
+"""Subscribing to an MQTT topic. The broker keeps what we miss while we are away."""
 
 import asyncio
-import hashlib
-import secrets
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, closing, suppress
 from functools import partial
 
-from paho.mqtt.client import Client, MQTTMessage, topic_matches_sub
-from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.client import MQTTMessage
 
 from offbeat.errors import OffbeatError
-from offbeat.monitor.background import in_background
-from offbeat.monitor.client import reason_for, tls_context
 from offbeat.monitor.config.sources import MqttSource
 from offbeat.monitor.intake import Intake
 from offbeat.monitor.live_source import LiveSource
+from offbeat.monitor.refusals import Refusal
 from offbeat.monitor.samples import MAX_BYTES, Batch
-from offbeat.monitor.sources.feed import Feed, lateness, read_reply
+from offbeat.monitor.sources.feed import ALL_LATE, read_reply
+from offbeat.monitor.sources.mqtt_broker import BrokerFeed, topic_of
 from offbeat.monitor.sources.mqtt_queue import QueuedMessages, spread
 from offbeat.monitor.sources.mqtt_session import Session
 from offbeat.monitor.store.database import set_meta
 from offbeat.monitor.times import now
 from offbeat.phrases import quoted
 
-_PROBE_SECONDS = 2.0
 _LONGEST_QUEUE_SECONDS = 30.0
 _MOST_SKIPPED = 100
 
 
-class MqttFeed(Feed):
+class MqttFeed(BrokerFeed):
     def __init__(self, live: LiveSource, intake: Intake) -> None:
         super().__init__(live, intake)
         assert isinstance(live.config, MqttSource)
-        self.source = source = live.config
-        self.extractor = source.extractor()
-        self.uses_tls = bool(source.tls or source.ca_file or source.cert_file)
-        if self.uses_tls:
-            tls_context(source)
-        self.port = source.port or (8883 if self.uses_tls else 1883)
-        # Brokers need only accept 23 letters and digits. A new topic starts a new session.
-        session = f"{intake.identity} {source.name} {source.topic}".encode()
-        self.identifier = source.client_id or "offbeat" + hashlib.sha256(session).hexdigest()[:16]
-        self.filter = (
-            source.topic.split("/", 2)[-1] if source.topic[:7] == "$share/" else source.topic
-        )
-        self.queued = QueuedMessages(intake.store, source.name)
+        self.extractor = live.config.extractor()
+        self.queued = QueuedMessages(intake.store, live.name)
         self.away_since = max(intake.last_run, live.excused_at) or now()
         self._first_topic: str | None = None
         self._skipped: set[str] = set()
         self._new_sources: dict[str, LiveSource] = {}
 
     async def fetch(self) -> None:
-        async with self._subscription(self.identifier, is_persistent=True) as session:
+        async with self.subscription(self.identifier, is_persistent=True) as session:
             try:
                 await self._catch_up(session)
                 while True:
-                    await self._take(session, await session.receive())
+                    await self.take(session, await session.receive())
             finally:
                 self.away_since = now()
-
-    async def probe(self) -> None:
-        """Under another client id, since a broker ends the older of two connections with one."""
-        identifier = f"{self.source.client_id or 'offbeat'}-{secrets.token_hex(4)}"
-        async with self._subscription(identifier, is_persistent=False) as session:
-            with suppress(TimeoutError):
-                messages = await asyncio.wait_for(session.receive(), _PROBE_SECONDS)
-                for message in messages:
-                    message.retain = False  # An old value shows the format as well as a new one.
-                await self._take(session, messages)
-
-    @asynccontextmanager
-    async def _subscription(self, identifier: str, is_persistent: bool) -> AsyncIterator[Session]:
-        try:
-            client = await in_background(partial(self._connect, identifier, is_persistent))
-            with closing(Session(client)) as session:
-                async with asyncio.timeout(self.source.timeout):
-                    # A probe must not take a turn in a shared subscription.
-                    await session.subscribe(self.source.topic if is_persistent else self.filter)
-                self.working()
-                yield session
-        except OSError as error:
-            reason = "it timed out" if isinstance(error, TimeoutError) else reason_for(error)
-            place = f"{self.source.host}:{self.port}"
-            raise OffbeatError(f"No connection to {place}: {reason}.") from None
-
-    def _connect(self, identifier: str, is_persistent: bool) -> Client:
-        source = self.source
-        client = Client(
-            CallbackAPIVersion.VERSION2,
-            identifier,
-            clean_session=not is_persistent,
-            reconnect_on_failure=False,
-            manual_ack=True,
-        )
-        client.connect_timeout = source.timeout
-        if source.username is not None:
-            client.username_pw_set(source.username, source.password)
-        if self.uses_tls:
-            client.tls_set_context(tls_context(source))
-        client.connect(source.host, self.port, keepalive=min(max(round(source.timeout), 5), 600))
-        return client
 
     async def _catch_up(self, session: Session) -> None:
         """Take what the broker has queued, and spread what has no time over our absence."""
         began, before = asyncio.get_running_loop().time(), 0
         while session.is_resumed:
             messages = await session.receive_sent()
-            await self._take(session, messages, are_queued=True)
+            await self.take(session, messages, are_queued=True)
             # While it has a queue, a broker sends as many at once as it may.
             is_overdue = asyncio.get_running_loop().time() - began > _LONGEST_QUEUE_SECONDS
             if not messages or 2 * len(messages) < before or is_overdue:
@@ -140,18 +81,16 @@ class MqttFeed(Feed):
             await self.intake.store.write(partial(self.queued.remove, numbers=unreadable))
         self._new_sources = {}
 
-    async def _take(
+    async def take(
         self, session: Session, messages: list[MQTTMessage], are_queued: bool = False
     ) -> None:
         batches: dict[LiveSource, list[Batch]] = {}
         problems: dict[LiveSource, str] = {}
         untimed = []
         for message in messages:
-            live, topic = self.live, _topic(message)
-            # A retained message is an old value, which the broker repeats to each subscriber.
-            # A fixed `client_id` also keeps the subscriptions of earlier configurations.
-            if message.retain or not topic_matches_sub(self.filter, topic):
+            if not self.is_news(message):
                 continue
+            live, topic = self.live, topic_of(message)
             try:
                 live = await self._source_of(topic)
                 batch = self._read(bytes(message.payload), live)
@@ -164,25 +103,28 @@ class MqttFeed(Feed):
                 batches.setdefault(live, []).append(batch)
         if untimed:
             await self.store_patiently(partial(self.queued.add, untimed, self.away_since))
-        outcomes = await asyncio.gather(*(self._store(*pair) for pair in batches.items()))
+        outcomes = await self._store(batches)
         session.acknowledge(messages)  # Only now that they are on disk.
         if session.dropped:
             problems[self.live] = f"Dropped {session.dropped} messages. Publish at QoS 1."
             session.dropped = 0
-        for live, problem in (dict(zip(batches, outcomes, strict=True)) | problems).items():
+        for live, problem in (outcomes | problems).items():
             self._report(live, problem)
         self._new_sources = {}
 
-    async def _store(self, live: LiveSource, batches: list[Batch]) -> str | None:
-        """Gives what was wrong with them, if anything."""
-        try:
-            pairs = [(live, batch) for batch in batches]
-            return lateness(await self.store_patiently(partial(self.intake.accept_all, pairs)))
-        except OffbeatError as error:
-            if len(batches) > 1:  # One bad message must not cost the others.
-                for batch in batches:
-                    await self._store(live, [batch])
-            return str(error)
+    async def _store(self, batches: dict[LiveSource, list[Batch]]) -> dict[LiveSource, str | None]:
+        """Gives what was wrong with each source's, if anything. All share one commit."""
+        refused: list[Refusal] = []
+        before = {live: live.newest for live in batches}
+        pairs = [(live, batch) for live, own in batches.items() for batch in _joined(own)]
+        receipt = await self.store_patiently(partial(self.intake.accept_all, pairs, None, refused))
+        self.intake.refusals.add(refused)
+        causes = {refusal.source: str(refusal.error) for refusal in refused}
+        return {
+            live: causes.get(live.name)
+            or (ALL_LATE if receipt.late and live.newest == was else None)
+            for live, was in before.items()
+        }
 
     def _report(self, live: LiveSource, problem: str | None) -> None:
         """A topic that has never given a sample has no source of its own to show its problem."""
@@ -211,15 +153,14 @@ class MqttFeed(Feed):
             )
         return self.live
 
-    async def close(self) -> None:
-        """The connection ends with `fetch`."""
 
-
-def _topic(message: MQTTMessage) -> str:
-    try:
-        return message.topic
-    except UnicodeError as error:
-        return error.args[1].decode(errors="backslashreplace")
+def _joined(batches: list[Batch]) -> list[Batch]:
+    """One batch is quicker to store than many. A sample with no time needs its own arrival."""
+    samples = [sample for batch in batches for sample in batch.samples]
+    is_alike = len({batch.channels for batch in batches}) == 1
+    if is_alike and all(sample.time is not None for sample in samples):
+        return [Batch(batches[0].channels, samples)]
+    return batches
 
 
 def _wildcard_matches(topic_filter: str, topic: str) -> list[str]:

@@ -7,7 +7,9 @@ from paho.mqtt.client import Client, MQTTMessage
 
 from offbeat.monitor.samples import MAX_BYTES
 
-_MOST_WAITING = 10_000
+MOST_WAITING = 30_000
+_MOST_AT_ONCE = 2_000
+_UNSUPPORTED_VERSION = 132
 _MOST_HELD_BYTES = 16 * MAX_BYTES
 
 
@@ -23,7 +25,10 @@ class Session:
         self._held_bytes = 0
         self.is_resumed = False
         """Whether the broker knew us, and so may have queued messages."""
-        self._subscribed = self._has_answered = False
+        self.is_refused = False
+        """Whether the broker turned us away for another reason than the protocol's version."""
+        self._subscribed = self._has_answered = self._is_paused = False
+        self._is_accepted = False
         self._failure = ""
         self._news = asyncio.Event()
         if self._socket is None:
@@ -39,18 +44,21 @@ class Session:
         self._loop.add_reader(self._socket, self._read)
         self._timer = self._loop.call_soon(self._keep_alive)
 
-    async def subscribe(self, topic: str) -> None:
-        while not self._client.is_connected():
+    async def connected(self) -> None:
+        while not self._is_accepted:
             await self._next_news()
+
+    async def subscribe(self, topic: str) -> None:
         self._client.subscribe(topic, qos=1)
-        while not self._subscribed:
+        # A resumed session's queue comes before the answer, and may be more than we hold.
+        while not (self._subscribed or self._is_paused):
             await self._next_news()
 
     async def receive(self) -> list[MQTTMessage]:
-        """All the messages that wait, once there is one."""
+        """The next messages, once there is one."""
         while not self._waiting:
             await self._next_news()
-        return self._take_waiting()
+        return self._take_waiting(_MOST_AT_ONCE)
 
     async def receive_sent(self) -> list[MQTTMessage]:
         """All that the broker has to send just now, which may be nothing.
@@ -60,13 +68,21 @@ class Session:
         """
         self._has_answered = False
         self._client.unsubscribe("offbeat/never-subscribed")
-        while not self._has_answered:
+        while not (self._has_answered or self._is_paused):
             await self._next_news()
-        return self._take_waiting()
+        return self._take_waiting(len(self._waiting))
 
-    def _take_waiting(self) -> list[MQTTMessage]:
-        messages, self._waiting, self._held_bytes = self._waiting, [], 0
+    def _take_waiting(self, count: int) -> list[MQTTMessage]:
+        messages, self._waiting = self._waiting[:count], self._waiting[count:]
+        self._held_bytes -= sum(len(message.payload) for message in messages)
+        if self._is_paused and self._client.socket():
+            self._is_paused = False
+            self._loop.add_reader(self._socket, self._read)
+            self._loop.call_soon(self._read)
         return messages
+
+    def publish(self, topic: str, payload: bytes) -> None:
+        self._client.publish(topic, payload)
 
     def acknowledge(self, messages: list[MQTTMessage]) -> None:
         for message in messages:
@@ -74,6 +90,8 @@ class Session:
 
     def close(self) -> None:
         self._timer.cancel()
+        if self._client.socket() is None:
+            return
         self._client.disconnect()
         self._client.loop_write()
         if self._client.socket():  # The broker is not even taking our goodbye.
@@ -93,10 +111,17 @@ class Session:
 
     def _read(self) -> None:
         try:
-            self._client.loop_read()
-            # TLS may have taken further packets off the socket, which then stays quiet.
-            while self._client.socket() and getattr(self._socket, "pending", int)():
+            # paho reads one packet at each call.
+            for _ in range(_MOST_AT_ONCE):
+                count = len(self._waiting)
+                if self._is_paused or not self._client.socket():
+                    return
                 self._client.loop_read()
+                # TLS may have taken further packets off the socket, which then stays quiet.
+                is_pending = self._client.socket() and getattr(self._socket, "pending", int)()
+                if len(self._waiting) == count and not is_pending:
+                    return
+            self._loop.call_soon(self._read)
         except Exception:  # paho raises all kinds on bytes that are not MQTT.
             self._stop_watching()
             self._fail("its answer is not MQTT. Check `port` and `tls`")
@@ -120,7 +145,9 @@ class Session:
 
     def _on_connect(self, _client: Any, _data: Any, flags: Any, outcome: Any, _: Any) -> None:
         self.is_resumed = flags.session_present
+        self._is_accepted = not outcome.is_failure
         if outcome.is_failure:
+            self.is_refused = outcome.value != _UNSUPPORTED_VERSION
             self._fail(f"the broker answered '{outcome}'")
         self._news.set()
 
@@ -136,10 +163,13 @@ class Session:
         self._news.set()
 
     def _on_message(self, _client: Any, _data: Any, message: MQTTMessage) -> None:
-        is_full = self._held_bytes > _MOST_HELD_BYTES or len(self._waiting) >= _MOST_WAITING
+        is_full = self._held_bytes > _MOST_HELD_BYTES or len(self._waiting) >= MOST_WAITING
         if is_full and message.qos == 0:
             self.dropped += 1
             return
+        if self._held_bytes > _MOST_HELD_BYTES:  # The broker keeps the rest meanwhile.
+            self._is_paused = True
+            self._loop.remove_reader(self._socket)
         message.payload = message.payload[: MAX_BYTES + 1]
         self._held_bytes += len(message.payload)
         self._waiting.append(message)

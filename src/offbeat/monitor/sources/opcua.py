@@ -1,32 +1,37 @@
-"""Subscribing to OPC UA nodes. Samples carry the server's times, and a bad status is a gap."""
+"""Subscribing to OPC UA nodes. A bad status is a gap."""
 
 import asyncio
 import math
+import re
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
-from datetime import datetime
 from functools import partial
 from typing import Any, NamedTuple
+from urllib.parse import unquote
 
 from asyncua import Client, ua
 
 from offbeat.errors import OffbeatError
-from offbeat.io.live.values import to_microseconds, to_number
+from offbeat.io.live.values import to_number
 from offbeat.monitor.client import reason_for
 from offbeat.monitor.config.secrets import host_of
 from offbeat.monitor.config.sources import OpcuaSource
 from offbeat.monitor.intake import Intake
 from offbeat.monitor.live_source import LiveSource
 from offbeat.monitor.samples import Batch, Sample
-from offbeat.monitor.sources.feed import Feed, lateness
+from offbeat.monitor.sources.feed import Feed
+from offbeat.monitor.sources.opcua_clock import SeriesClock
 from offbeat.monitor.sources.opcua_security import Certificates
 from offbeat.monitor.times import SECOND, now
+from offbeat.phrases import listed
 
 _PUBLISH_SECONDS = 0.25
 _SERVER_QUEUE = 1_000
 _MOST_WAITING = 200_000
 _IN_TRANSIT = 2 * SECOND
 """A change this recent may still be on its way to us."""
+_SET_BACK = 60 * SECOND
+"""A clock that steps back by more than this was ahead. A smaller step is smoothed over."""
 _HINTS = {
     "BadNodeIdUnknown": "Check the node's id",
     "BadUserAccessDenied": "Check `username` and `password`",
@@ -50,29 +55,27 @@ class OpcuaFeed(Feed):
         self.source = source = live.config
         self.step = round((source.interval or 0) * SECOND)
         self.certificates = Certificates.read(source) if source.cert_file else None
+        self.clock = SeriesClock(not source.interval and source.timestamps != "server")
+        self.nodes = [_node_id(channel, source.nodes[channel]) for channel in live.channels]
         self.channels: dict[ua.NodeId, list[int]] = {}
-        for place, channel in enumerate(live.channels):
-            try:
-                node = ua.NodeId.from_string(source.nodes[channel])
-            except (ua.UaError, ValueError):
-                raise OffbeatError(
-                    f'`nodes.{channel}`: give an id such as "ns=2;s=Flow".'
-                ) from None
-            self.channels.setdefault(node, []).append(place)
         self._changes: list[_Change] = []
         self._is_lost = False
         self._values = [math.nan] * len(live.channels)
         self._problems: dict[int, str | None] = {}
         self._time = -1
+        self._stamps: dict[int, int] = {}
+        """Each channel's latest time, as it was reported."""
 
     async def fetch(self) -> None:
         async with self._subscription() as client:
-            began = latest = await _server_time(client)
+            began = latest = await self._server_time(client)
             while not self._is_lost:
                 for _ in range(round(1 / _PUBLISH_SECONDS)):
                     await asyncio.sleep(_PUBLISH_SECONDS)
                     await self._store(began, latest)
-                latest = await _server_time(client)
+                before, latest = latest, await self._server_time(client)
+                if latest < before - _SET_BACK:
+                    return  # A new subscription starts from the server's true time.
             raise ConnectionError("the server ended the subscription")
 
     async def probe(self) -> None:
@@ -80,13 +83,13 @@ class OpcuaFeed(Feed):
             async with asyncio.timeout(self.source.timeout):
                 while len({change.channel for change in self._changes}) < len(self._values):
                     await asyncio.sleep(_PUBLISH_SECONDS)
-            moment = await _server_time(client)
+            moment = await self._server_time(client)
             await self._store(moment, moment)
 
     def datachange_notification(self, node: Any, value: Any, data: Any) -> None:
         """Called by asyncua."""
         reading = data.monitored_item.Value
-        time = _microseconds(reading.SourceTimestamp or reading.ServerTimestamp)
+        time = self.clock.time_of(reading.SourceTimestamp, reading.ServerTimestamp)
         number, problem = to_number(value), None
         if reading.StatusCode and not reading.StatusCode.is_good():
             number, problem = None, f"has the status {reading.StatusCode.name}"
@@ -111,7 +114,7 @@ class OpcuaFeed(Feed):
         if source.username is not None:
             client.set_user(source.username)
             client.set_password(source.password or "")
-        self._changes, self._is_lost, self._time = [], False, -1
+        self._changes, self._is_lost, self._time, self._stamps = [], False, -1, {}
         try:
             if self.certificates:
                 await self.certificates.secure(client, source)
@@ -128,6 +131,10 @@ class OpcuaFeed(Feed):
             client.disconnect_socket()
 
     async def _subscribe(self, client: Client) -> None:
+        await self._server_time(client)
+        await self._find_nodes(client)
+        if not self.channels:
+            raise OffbeatError(f"Its node {self._changes[0].problem}.")
         subscription = await client.create_subscription(1000 * _PUBLISH_SECONDS, self)
         outcomes: Any = await subscription.subscribe_data_change(
             [client.get_node(node) for node in self.channels],
@@ -139,15 +146,35 @@ class OpcuaFeed(Feed):
                 problem = f"was refused with {_with_hint(outcome.name)}"
                 self._changes += [_Change(-1, channel, math.nan, problem) for channel in channels]
 
+    async def _find_nodes(self, client: Client) -> None:
+        """A namespace's number may change whenever the server restarts."""
+        has_uris = any(uri for uri, _ in self.nodes)
+        namespaces = await client.get_namespace_array() if has_uris else []
+        self.channels = {}
+        for channel, (uri, node) in enumerate(self.nodes):
+            if uri is None:
+                self.channels.setdefault(node, []).append(channel)
+            elif uri in namespaces:
+                numbered = ua.NodeId(node.Identifier, ua.Int16(namespaces.index(uri)))
+                self.channels.setdefault(numbered, []).append(channel)
+            else:
+                problem = f"is in none of the server's namespaces, {listed(namespaces)}"
+                self._changes.append(_Change(-1, channel, math.nan, problem))
+
+    async def _server_time(self, client: Client) -> int:
+        """Reading it also shows that the server is alive."""
+        node = client.get_node(ua.ObjectIds.Server_ServerStatus_CurrentTime)
+        return self.clock.note_server_time(await node.read_value())
+
     async def _store(self, began: int, server_time: int) -> None:
         changes, self._changes = self._changes, []
         samples = self._as_samples(changes, began)
         samples += self._repeats(began, server_time - _IN_TRANSIT)
         batch = Batch(self.live.channels, samples)
-        receipt = await self.store_patiently(partial(self.intake.accept, self.live, batch))
+        problem = await self.store_patiently(partial(self.accept, batch))
         names = self.live.channels
         told = [f"The node for {names[n]} {what}." for n, what in self._problems.items() if what]
-        self.working(" ".join(told) or lateness(receipt))
+        self.working(" ".join(told) or problem)
         if not all(map(math.isnan, self._values)):
             self.live.excused_at = now()  # A server sends nothing while nothing changes.
 
@@ -157,6 +184,9 @@ class OpcuaFeed(Feed):
         changed: set[int] = set()
         is_initial = self._time < 0
         for time, channel, value, problem in sorted(changes, key=lambda change: change.time):
+            if 0 <= time < self._stamps.get(channel, 0) - _SET_BACK:
+                self._time, self._stamps, changed = time - 1, {}, {channel}
+            self._stamps[channel] = time
             joins = (
                 is_initial and len(samples) == 1
             ) or time - self._time < _PUBLISH_SECONDS * SECOND
@@ -194,15 +224,16 @@ class OpcuaFeed(Feed):
         """The connection ends with `fetch`."""
 
 
-async def _server_time(client: Client) -> int:
-    """Reading it also shows that the server is alive."""
-    clock = client.get_node(ua.ObjectIds.Server_ServerStatus_CurrentTime)
-    return _microseconds(await clock.read_value())
-
-
-def _microseconds(time: datetime | None) -> int:
-    moment = to_microseconds(time) or 0
-    return moment if moment > 0 else now()
+def _node_id(channel: str, text: str) -> tuple[str | None, ua.NodeId]:
+    """The namespace's URI, if the id names one, and the rest of the id."""
+    named = re.fullmatch(r"nsu=(.+?);([isgb]=.+)", text.strip())
+    try:
+        node = ua.NodeId.from_string(named[2] if named else text)
+    except (ua.UaError, ValueError):
+        raise OffbeatError(
+            f'`nodes.{channel}`: give an id such as "ns=2;s=Flow" or "nsu=urn:plant;s=Flow".'
+        ) from None
+    return (unquote(named[1]) if named else None), node
 
 
 def _with_hint(status: str) -> str:
