@@ -57,13 +57,14 @@ def overview_figure(result: Findings) -> Figure:
     return Figure(chart).update_layout(template="none")
 
 
-def live_chart(timeline: Timeline) -> Chart:
-    """Observed against expected values, for a dashboard."""
-    channels = timeline.ranked_channels()[: lane_count(len(timeline.names))]
+def live_chart(timeline: Timeline, chosen: Sequence[int] = ()) -> Chart:
+    """Observed against expected values, for a dashboard. `chosen` are the channels to draw."""
+    channels = chosen or timeline.ranked_channels()[: lane_count(len(timeline.names))]
     chart = series_chart(
         timeline, stretch(timeline, channels, _LIVE_POINTS, compare=True), channels
     )
-    _note_hidden_channels(chart, timeline, channels)
+    if not chosen:
+        _note_hidden_channels(chart, timeline, channels)
     chart["layout"]["uirevision"] = timeline.series.name or True
     return chart
 

@@ -144,7 +144,7 @@ async def test_an_alert_has_the_local_time_the_duration_a_severity_and_a_link(co
         "Start: Mon 2024-01-01 01:00:00 CET",
         "Duration: 25 min",
         "Severity: warning",
-        f"{DASHBOARD}#source=a%26b&around=1704067200000",
+        f"{DASHBOARD}#source=a%26b&around=1704067200000&event=1",
     ]
 
 

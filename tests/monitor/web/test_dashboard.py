@@ -102,7 +102,9 @@ def test_mutes_verdicts_a_test_alert_and_deleting(monitor, visit):  # noqa: F811
     page.select_option("#scope", "source")
     expect(page.locator("#events .source").last).to_have_text("spare", **PATIENT)
     for label, fault in (("Undo verdict", False), ("Not a fault", None)):
-        page.locator("#events .verdict").first.click()
+        with page.expect_request("**/verdict") as sent:
+            page.locator("#events .verdict").first.click()
+        assert sent.value.post_data_json["last"] == 350  # As far as the page has shown it.
         expect(page.locator("#events .verdict").first).to_have_text(label, **PATIENT)
         assert monitor.get("/api/events", source="spare")[-1]["fault"] is fault
 

@@ -109,3 +109,26 @@ async def test_a_body_that_stalls_is_given_up(start, monkeypatch):
 
     monkeypatch.setattr(guard, "BODY_SECONDS", 0.01)
     assert (await (await start()).http.post(PUSH, content=stalled())).status_code == 408
+
+
+async def test_the_sign_in_form_gives_a_cookie_that_ends_with_its_time_or_token(start, monkeypatch):
+    rig = await start(token="sesame")
+    page = await rig.http.get("/", headers={"Accept": "text/html"})
+    assert page.status_code == 401 and 'type="password"' in page.text
+    assert "set-cookie" not in (await rig.http.post("/", data={"token": "guess"})).headers
+    cookie = (await rig.http.post("/", data={"token": "sesame"})).headers["set-cookie"]
+    assert "HttpOnly" in cookie and "sesame" not in cookie
+    rig.http.cookies.clear()
+    held = {"Cookie": cookie.partition(";")[0]}
+
+    async def status(headers):
+        return (await rig.post(1, headers=headers)).status_code
+
+    assert await status(held) == 200
+    assert await status({"Cookie": held["Cookie"].replace("=", "=9")}) == 401
+    assert await status(held | {"Origin": "http://localhost:9"}) == 403
+    with monkeypatch.context() as later:
+        later.setattr("offbeat.monitor.web.sign_in.time.time", lambda: 2**34)
+        assert await status(held) == 401
+    rig = await start(token="another")
+    assert await status(held) == 401

@@ -58,6 +58,7 @@ def with_link(alert: Alert, dashboard: str) -> Alert:
     if "source" not in alert:
         return alert | {"link": dashboard}
     place = {"source": alert["source"], "around": read_time(alert["start"]) // 1000}
+    place["event"] = alert["id"]
     return alert | {"link": f"{dashboard}#{urlencode(place)}"}
 
 

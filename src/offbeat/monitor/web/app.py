@@ -16,6 +16,7 @@ from offbeat.monitor.web.api import ApiRoutes
 from offbeat.monitor.web.dashboard import DashboardRoutes
 from offbeat.monitor.web.guard import Guard, refusal
 from offbeat.monitor.web.pushes import PushRoutes
+from offbeat.monitor.web.sign_in import sign_in_routes
 
 _STATUS: dict[type, int] = {
     UnknownSourceError: 404,
@@ -33,6 +34,7 @@ def build_app(intake: Intake, health: Health) -> ASGIApp:
             *influx_routes(health),
             *api.routes,
             *DashboardRoutes(api).routes,
+            *sign_in_routes(lambda: intake.settings.token),
         ],
         exception_handlers={OffbeatError: _refuse, HTTPException: _refuse},
     )

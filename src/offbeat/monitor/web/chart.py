@@ -1,6 +1,6 @@
 """A source's recent samples, drawn with the report's chart."""
 
-import sqlite3
+from collections.abc import Sequence
 from dataclasses import fields
 from typing import Any
 
@@ -8,18 +8,21 @@ import numpy as np
 import pandas as pd
 
 from offbeat.events.event import Event
+from offbeat.monitor.store.blocks import StoredSample, sample_table
 from offbeat.report.charts import live_chart
 from offbeat.report.timeline import Timeline
 from offbeat.series import Floats, TimeSeries
 
 
 def source_chart(
-    channels: tuple[str, ...], rows: list[sqlite3.Row], events: list[dict[str, Any]], zone: str
+    channels: tuple[str, ...],
+    rows: list[StoredSample],
+    events: list[dict[str, Any]],
+    zone: str,
+    chosen: Sequence[int],
 ) -> dict[str, Any]:
     def table(column: str, width: int = len(channels)) -> Floats:
-        blank = np.full(width, np.nan, "<f8").tobytes()
-        joined = bytearray().join(row[column] or blank for row in rows)
-        return np.frombuffer(joined, "<f8").reshape(len(rows), -1)
+        return sample_table(rows, column, width)
 
     def column(name: str) -> Floats:
         return np.array([row[name] for row in rows], float)
@@ -30,7 +33,7 @@ def source_chart(
     series = TimeSeries(table("observed"), times, channels)
     lower, upper = np.hsplit(table("band", 2 * len(channels)), 2)
     scores = column("score"), column("threshold")
-    return live_chart(Timeline(series, *scores, table("expected"), shown, lower, upper))
+    return live_chart(Timeline(series, *scores, table("expected"), shown, lower, upper), chosen)
 
 
 def _as_event(stored: dict[str, Any], zone: str) -> Event:

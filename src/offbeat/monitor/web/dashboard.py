@@ -4,9 +4,10 @@ import asyncio
 import json
 import secrets
 import sqlite3
+import unicodedata
 import zlib
 from collections import Counter
-from functools import cache
+from functools import cache, lru_cache
 from importlib.resources import files
 from pathlib import Path
 from typing import Annotated, Any
@@ -20,10 +21,10 @@ from starlette.routing import Route
 from offbeat.monitor.config.fields import ConfigTable
 from offbeat.monitor.config.load import validate
 from offbeat.monitor.store import events, views
-from offbeat.monitor.times import LATEST, SECOND, read_time
+from offbeat.monitor.times import LATEST, SECOND, local, read_time
 from offbeat.monitor.web.api import ApiRoutes
 from offbeat.monitor.web.chart_patch import Chart, chart_patch
-from offbeat.monitor.web.requests import json_object, whole_number
+from offbeat.monitor.web.requests import LARGEST_ID, json_object, whole_number
 
 _OWN_FILES = (
     "index.html",
@@ -34,6 +35,8 @@ _REPORT_FILES = ("plotly.js", "charts.js", "theme.css")
 _MEDIA = {"html": "text/html", "js": "text/javascript", "css": "text/css"}
 _TREND_POINTS = 60
 _KEPT_CHARTS = 16
+_CHANNELS_AT_ONCE = 12
+_STROKED = str.maketrans({"ø": "o", "ł": "l", "đ": "d", "æ": "ae", "œ": "oe"})
 _Count = Annotated[int, Field(ge=0, le=2_000)]
 _Time = Annotated[int, Field(ge=-1, le=LATEST)]
 
@@ -52,6 +55,8 @@ class _EventsWanted(ConfigTable):
     """A day, on the clock of `timezone_of`."""
     timezone_of: str = ""
     only_verdicts: bool = False
+    linked: Annotated[int, Field(ge=0, le=LARGEST_ID)] | None = None
+    """The event that an alert's link names. It comes first, however old it is."""
     limit: _Count = 30
     have: dict[int, int] = Field(default_factory=dict)
     """Revisions by id."""
@@ -71,11 +76,11 @@ class DashboardRoutes:
 
     async def sources(self, request: Request) -> Response:
         wanted = validate(_SourcesWanted, json_object(request, "{}"), Path())
-        problems, words = self.intake.problems(), wanted.filter.lower().split()
+        problems, words = self.intake.problems(), _folded(wanted.filter).split()
 
         def rank(db: sqlite3.Connection) -> tuple[list[str], dict[str, Any]]:
             every = views.ranked_sources(db, problems)
-            texts = ((one.name, f"{one.name} {views.STATUSES[one.rank]}".lower()) for one in every)
+            texts = ((one.name, f"{_folded(one.name)} {views.STATUSES[one.rank]}") for one in every)
             tally = {
                 "statuses": Counter(views.STATUSES[one.rank] for one in every),
                 "unacknowledged": sum(one.unacknowledged for one in every),
@@ -102,8 +107,9 @@ class DashboardRoutes:
             "matching": len(matching),
             "changed": changed,
             "has_chosen": wanted.chosen in self.intake.sources,
+            "shows_chosen": wanted.chosen in matching,
             "troubles": self._troubles(),
-            "mutes": self.intake.mutes.describe(),
+            "mutes": self.api.describe_mutes(),
         }
         return JSONResponse(tally | answer)
 
@@ -118,6 +124,9 @@ class DashboardRoutes:
             revisions = events.latest_revisions(
                 db, wanted.source, before, wanted.limit, wanted.only_verdicts
             )
+            if wanted.linked is not None:
+                query = "SELECT id, revision FROM events WHERE id = ?"
+                revisions = dict(db.execute(query, (wanted.linked,)).fetchall()) | revisions
             changed = [
                 event | {"revision": revision}
                 for number, revision in revisions.items()
@@ -141,17 +150,25 @@ class DashboardRoutes:
 
         found, zone = await self.store.read(read_events), self.intake.zone_of(source["name"])
 
+        channels, chosen = tuple(json.loads(source["channels"])), range(0)
+        if "channel" in asked or len(channels) <= _CHANNELS_AT_ONCE:
+            first = whole_number(request, "channel", 0, len(channels) - 1)
+            chosen = range(len(channels))[first : first + _CHANNELS_AT_ONCE]
         before = self._sent_charts.pop(asked.get("have", ""), None)
 
         def draw() -> tuple[Chart, Response]:
             from offbeat.monitor.web.chart import source_chart
 
-            chart = source_chart(tuple(json.loads(source["channels"])), rows, found, zone)
+            chart = source_chart(channels, rows, found, zone, chosen)
             patch = before and chart_patch(before, chart)
             return chart, JSONResponse(about | ({"patch": patch} if patch else chart))
 
         key = secrets.token_hex(8)
         about = {"id": key, "is_past": rows[-1]["time"] < source["scored_to"]}
+        if asked.get("around"):
+            middle = read_time(asked["around"], zone)
+            about["date"] = f"{local(middle, zone):%Y-%m-%dT%H:%M}"
+            about["has_date"] = rows[0]["time"] - 60 * SECOND < middle <= rows[-1]["time"]
         self._sent_charts[key], response = await asyncio.to_thread(draw)
         for old in list(self._sent_charts)[:-_KEPT_CHARTS]:
             del self._sent_charts[old]
@@ -159,14 +176,24 @@ class DashboardRoutes:
 
     def _troubles(self) -> list[str]:
         health = self.api.health
-        troubles = [problem for problem in (health.problem, health.reload_problem) if problem]
+        own = health.problem, health.reload_problem, self.intake.refusals.summary()
+        troubles = [problem for problem in own if problem]
         for sender in health.senders:
             if sender.problem:
                 troubles.append(f"Alerts do not reach {sender.channel.label}: {sender.problem}")
+            if sender.is_resting:
+                troubles.append("It is tried again at the next alert. Correct its address.")
         for name, template in self.intake.templates.items():
             if template.problem:
                 troubles.append(f"{name}: {template.problem}")
         return troubles
+
+
+@lru_cache(2**15)
+def _folded(text: str) -> str:
+    """Without case and accents, however the letters were composed."""
+    letters = unicodedata.normalize("NFKD", text.casefold()).translate(_STROKED)
+    return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
 
 def _static(request: Request) -> Response:

@@ -15,14 +15,16 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from offbeat.monitor.config.fields import is_loopback
 from offbeat.monitor.samples import MAX_AGENT_BYTES, MAX_BYTES
 from offbeat.monitor.web.agents.influx_routes import INFLUX_PATHS, INFLUX_VERSION
+from offbeat.monitor.web.sign_in import is_signed_in, sign_in_page
 
 _MAX_REQUESTS = 2_000
 _MAX_HELD_BYTES = 4 * MAX_AGENT_BYTES
+_MAX_FORM_BYTES = 2**14
 BODY_SECONDS = 30.0
 _POLICY = (
     b"default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; "
     b"img-src 'self' data: blob:; connect-src 'self'; frame-ancestors 'none'; "
-    b"base-uri 'none'; form-action 'none'"
+    b"base-uri 'none'; form-action 'self'"
 )
 _HEADERS = [
     (b"content-security-policy", _POLICY),
@@ -40,8 +42,13 @@ _COMPRESSION = {"/api/v2/write": "gzip", "/write": "gzip", _REMOTE_WRITE: "snapp
 def refusal(scope: Scope, status: int, message: str) -> Response:
     if status == 429 and scope["path"] in (_REMOTE_WRITE, "/write"):
         status = 503  # Prometheus and Telegraf's version 1 output drop a batch after a 429.
+    asked = Request(scope).headers
+    if status == 401 and scope["path"] == "/" and "text/html" in asked.get("accept", ""):
+        return sign_in_page()
+    # The dashboard has its own form, over which a browser would put its prompt for a password.
+    challenge = "Bearer" if "x-dashboard" in asked else 'Basic realm="Offbeat", charset="UTF-8"'
     headers = {
-        401: {"WWW-Authenticate": 'Basic realm="Offbeat", charset="UTF-8"'},
+        401: {"WWW-Authenticate": challenge},
         408: {"Connection": "close"},
         429: {"Retry-After": "1"},
         503: {"Retry-After": "1"},
@@ -96,12 +103,12 @@ class Guard:
         follows_link = request.method == "GET" and headers.get("sec-fetch-dest") == "document"
         if is_foreign and not (follows_link and path == "/"):
             raise HTTPException(403, "Pages from another origin may not use the monitor.")
-        is_open = path in _OPEN_PATHS
+        is_open = path in _OPEN_PATHS or (request.method, path) == ("POST", "/")
         if token and not is_open:
             given = _credential(headers.get("authorization", ""))
             if path in ("/write", "/query", "/ping") and not given:  # As for InfluxDB 1.
                 given = request.query_params.get("p", "").encode()
-            if not hmac.compare_digest(given, token.encode()):
+            if not hmac.compare_digest(given, token.encode()) and not is_signed_in(request, token):
                 raise HTTPException(401, "Send the token: Authorization: Bearer TOKEN.")
         if self._requests > _MAX_REQUESTS:
             raise HTTPException(429, _BUSY)
@@ -130,6 +137,8 @@ class Guard:
 
 def _check_size(path: str, size: int) -> None:
     most = MAX_AGENT_BYTES if path in _COMPRESSION else MAX_BYTES
+    if path == "/":  # Anyone may post the sign-in form.
+        most = _MAX_FORM_BYTES
     if size > most:
         raise HTTPException(413, f"A body holds at most {most / 2**20:.2g} MB. Send several.")
 

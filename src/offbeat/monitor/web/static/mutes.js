@@ -1,6 +1,6 @@
 // The list of mutes, and the form that adds one.
 
-import { $, act, ask, clock, fill, say } from "./page.js";
+import { $, act, ask, clock, fill, say, sayOrHide } from "./page.js";
 
 const DAYS = { daily: [], weekdays: ["mon", "tue", "wed", "thu", "fri"] };
 const form = $("mute-form");
@@ -11,6 +11,7 @@ export function showMutes(mutes) {
     say(row.querySelector("b"), [mute.source].flat().join(", "));
     row.querySelector(".chip").hidden = !mute.active;
     say(row.querySelector(".muted"), [when(mute), mute.reason, mute.id === null && "set in the configuration"].filter(Boolean).join(" · "));
+    sayOrHide(row.querySelector(".warning"), mute.warning);
     row.querySelector("button").hidden = mute.id === null;
   });
 }
@@ -21,7 +22,7 @@ function when(mute) {
     return `${mute.days.join(", ") || "every day"} at ${mute.at.slice(0, 5)} for ${length} (${mute.timezone})`;
   }
   const start = mute.active ? "" : `from ${clock(mute.from, mute.timezone)} `;
-  return `${start}until ${clock(mute.until, mute.timezone)} (${mute.timezone})`;
+  return `${start}until ${clock(mute.until, mute.timezone)}`;
 }
 
 function showRecurrence() {
@@ -37,21 +38,25 @@ $("mute").addEventListener("click", () => {
 });
 $("mute-cancel").addEventListener("click", () => $("mute-dialog").close());
 form.elements.repeat.addEventListener("change", showRecurrence);
-form.addEventListener("submit", async (submission) => {
+form.addEventListener("submit", (submission) => {
   submission.preventDefault();
   const { repeat, ...body } = Object.fromEntries(new FormData(form));
   if (repeat !== "once") body.days = DAYS[repeat] ?? [repeat];
-  try {
-    await ask("api/mutes", { body });
-    $("mute-dialog").close();
-    act(() => null);
-  } catch (error) {
-    say($("mute-error"), error.message);
-  }
+  act(form, async () => {
+    try {
+      const { warning } = await ask("api/mutes", { body });
+      $("mute-dialog").close();
+      return warning;
+    } catch (error) {
+      say($("mute-error"), error.message);
+      return null;
+    }
+  });
 });
 $("mutes").addEventListener("click", ({ target }) => {
   if (!target.matches("button")) return;
-  act(async () => {
+  act(target, async () => {
     await ask(`api/mutes/${target.closest("li").dataset.key}`, { method: "DELETE" });
+    target.disabled = true;
   });
 });

@@ -6,19 +6,34 @@ export async function ask(path, { query = {}, body, method = body ? "POST" : "GE
   const url = new URL(path, location.origin + location.pathname);
   url.search = new URLSearchParams(query);
   const signal = AbortSignal.timeout(30000);
-  const reply = await fetch(url, { method, body: body && JSON.stringify(body), cache: "no-store", signal });
+  const headers = { "X-Dashboard": "1" };
+  const reply = await fetch(url, { method, headers, body: body && JSON.stringify(body), cache: "no-store", signal });
+  if (reply.status === 401) location.reload(); // That brings the sign-in form.
   const answer = await reply.json();
   if (answer?.error) throw new Error(answer.error);
   return answer;
 }
 
-// Something that the operator asked for. Its outcome is shown, and the page catches up.
-export async function act(work) {
+// By the second click of a double click, another button may lie under the pointer.
+addEventListener("click", (click) => {
+  if (click.detail < 2 || !click.target.closest("button")) return;
+  click.preventDefault();
+  click.stopPropagation();
+}, { capture: true });
+
+const busy = new WeakSet();
+
+// Something that the operator asked for with `control`, which waits for its outcome.
+// The outcome is shown, and the page catches up.
+export async function act(control, work) {
+  if (busy.has(control)) return;
+  busy.add(control);
   try {
     sayOrHide($("outcome"), await work());
   } catch (error) {
     sayOrHide($("outcome"), `That did not work. ${error.message}`);
   }
+  busy.delete(control);
   askForRefresh();
 }
 
@@ -56,11 +71,12 @@ export const link = (source, around) => `#${new URLSearchParams({ source, ...(ar
 
 const clocks = new Map();
 
-export function clock(time, timeZone, withDate = true) {
-  const key = `${timeZone} ${withDate}`;
-  if (!clocks.has(key)) {
-    const options = { timeZone, timeStyle: "medium", dateStyle: withDate ? "medium" : undefined };
-    clocks.set(key, new Intl.DateTimeFormat("en-GB", options));
+// Such as "18 Nov 2023, 01:53:20 GMT+9". The zone is named as it was at that time.
+export function clock(time, timeZone) {
+  if (!clocks.has(timeZone)) {
+    const date = { day: "numeric", month: "short", year: "numeric" };
+    const hours = { hour: "2-digit", minute: "2-digit", second: "2-digit", timeZoneName: "short" };
+    clocks.set(timeZone, new Intl.DateTimeFormat("en-GB", { timeZone, ...date, ...hours }));
   }
-  return clocks.get(key).format(new Date(time));
+  return clocks.get(timeZone).format(new Date(time));
 }

@@ -1,6 +1,6 @@
 // The headline and the list of sources, each with its latest value and trend.
 
-import { $, ask, askForRefresh, counted, fill, link, say, sayOrHide } from "./page.js";
+import { $, ask, askForRefresh, counted, fill, link, place, say, sayOrHide } from "./page.js";
 
 const PAGE = 50;
 const MOST_ROWS = 2000;
@@ -10,8 +10,9 @@ const plain = new Intl.NumberFormat("en", { maximumSignificantDigits: 4 });
 const whole = new Intl.NumberFormat("en", { maximumFractionDigits: 0 });
 let known = new Map();
 let limit = PAGE;
+let hasFollowedLink = false;
 
-// Gives the server's answer, and the chosen source, which is the worst if `wanted` is not there.
+// Gives the server's answer, and the chosen source, which is the worst if `wanted` is not in the list.
 export async function refreshSources(wanted) {
   const have = [...known.values()].map(({ name, version, trend }) => [name, version, trend.at(-1)?.[0] ?? -1]);
   const answer = await ask("dashboard/sources", { body: { filter: $("filter").value, limit, chosen: wanted, have } });
@@ -20,24 +21,32 @@ export async function refreshSources(wanted) {
     const earlier = before && before.samples <= source.samples ? before.trend : [];
     known.set(source.name, { ...source, trend: [...earlier, ...source.trend].slice(-TREND_POINTS) });
   }
-  const chosen = answer.has_chosen ? wanted : answer.shown[0];
+  if (answer.has_chosen && !answer.shows_chosen && place().source === wanted) {
+    // The later one wins: a link clears the filter, and a filter the link.
+    if (hasFollowedLink) $("filter").value = "";
+    else history.replaceState(null, "", location.pathname);
+    askForRefresh();
+  }
+  const chosen = answer.shows_chosen ? wanted : answer.shown[0];
   known = new Map([...answer.shown, chosen].filter((name) => known.has(name)).map((name) => [name, known.get(name)]));
   showHeadline(answer);
   showRows(answer, chosen);
   return { answer, source: known.get(chosen) };
 }
 
-function showHeadline({ statuses, unacknowledged }) {
+function showHeadline({ statuses, unacknowledged, troubles }) {
   const counts = Object.entries(statuses);
   const sum = (pairs) => pairs.reduce((total, [, count]) => total + count, 0);
   const [all, troubled] = [sum(counts), sum(counts.filter(([status]) => ATTENTION.includes(status)))];
   let headline = all ? "Nothing is wrong right now" : "No source has sent a sample yet";
+  if (troubles.length) headline = "The monitor needs attention";
+  if (unacknowledged) headline = `${counted(unacknowledged, "event")} ${unacknowledged === 1 ? "waits" : "wait"} to be acknowledged`;
   if (troubled) headline = `${counted(troubled, "source")} ${troubled === 1 ? "needs" : "need"} attention`;
   const parts = counts.map(([status, count]) => `${count.toLocaleString("en")} ${status}`).join(", ");
   const tally = `${counted(all, "source")}: ${parts}. ${counted(unacknowledged, "event")} to acknowledge.`;
   say($("headline"), headline);
   say($("tally"), all ? tally : "Post one to /api/sources/NAME/samples.");
-  document.title = `${troubled ? `(${troubled}) ` : ""}Offbeat monitor`;
+  document.title = `${troubled || unacknowledged ? `(${troubled || unacknowledged}) ` : ""}Offbeat monitor`;
 }
 
 function showRows({ shown, matching }, chosen) {
@@ -68,7 +77,7 @@ export function number(value) {
 }
 
 export function latestValues({ channels, values }) {
-  return channels.slice(0, 8).map((name, place) => `${name} ${number(values?.[place])}`).join(", ");
+  return channels.slice(0, 12).map((name, place) => `${name} ${number(values?.[place])}`).join(", ");
 }
 
 // In a box of 100 by 20. A missing value breaks the line.
@@ -88,7 +97,11 @@ $("sources").tBodies[0].addEventListener("click", ({ target }) => {
   const row = target.closest("tr");
   if (row) location.hash = link(row.dataset.key);
 });
+addEventListener("hashchange", () => {
+  hasFollowedLink = true;
+});
 $("filter").addEventListener("input", () => {
+  hasFollowedLink = false;
   limit = PAGE;
   askForRefresh();
 });
