@@ -2,15 +2,19 @@
 
 Senders post without a pause for the kills, and repeat whatever was not acknowledged. In the end the
 store is compared with what they sent, and with a monitor that took the same samples undisturbed.
+Every fourth kill follows a burst of samples, and comes while their blocks are being compressed.
 """
 
 import argparse
 import asyncio
+import math
 import random
+import sqlite3
 import sys
 import tempfile
 import time
 from collections import Counter
+from contextlib import closing
 from pathlib import Path
 
 from benchmarks.monitor.rig import Monitor, Sender, reading, wait_for
@@ -18,6 +22,7 @@ from offbeat.monitor.shard import BLOCK
 
 START = 1_700_000_000
 FAULT_EVERY = 250
+BURST = 8_000
 PAUSE = 0.5
 """Seconds between a source's requests. Each holds one to five samples."""
 
@@ -30,7 +35,10 @@ async def send(monitor, source, acknowledged, state):
     sender, sizes = Sender(f"source-{source}"), random.Random(source)
     while not state["done"]:
         first = acknowledged[source]
-        batch = samples(source, first, first + sizes.randint(1, 5))
+        count = sizes.randint(1, 5)
+        if state["burst"] == source:
+            state["burst"], count = None, BURST
+        batch = samples(source, first, first + count)
         while not state["up"] or await sender.post(monitor.port, batch) != 200:
             await asyncio.sleep(PAUSE)
         acknowledged[source] += len(batch)
@@ -42,9 +50,22 @@ def is_keeping_up(monitor):
     return max(source["backlog"] for source in monitor.get("/api/sources")) <= 10
 
 
+def block_count(monitor, source=None):
+    query = "SELECT count(*) FROM blocks JOIN sources ON sources.id = source WHERE name GLOB ?"
+    with closing(sqlite3.connect(monitor.folder / "state" / "monitor.db", timeout=60)) as db:
+        return db.execute(query, (f"source-{'*' if source is None else source}",)).fetchone()[0]
+
+
+def wait_for_packing(monitor, source, state):
+    """Until the first blocks of a burst are there, and the others are in hand."""
+    before, state["burst"] = block_count(monitor, source), source
+    wait_for(lambda: block_count(monitor, source) > before + 1, 600, 0.002)
+    time.sleep(random.uniform(0, 0.05))
+
+
 async def disturb(monitor, sources, kills, seed):
     """Returns each source's acknowledged samples, and every event that was seen on the way."""
-    acknowledged, state, seen = [0] * sources, {"done": False, "up": True}, set()
+    acknowledged, state, seen = [0] * sources, {"done": False, "up": True, "burst": None}, set()
     chance = random.Random(seed)
     sending = asyncio.gather(*(send(monitor, n, acknowledged, state) for n in range(sources)))
     for kill in range(1, kills + 1):
@@ -54,8 +75,10 @@ async def disturb(monitor, sources, kills, seed):
         events = await asyncio.to_thread(monitor.get, "/api/events", limit=100_000)
         seen |= {(event["id"], event["source"], event["first"]) for event in events}
         await asyncio.sleep(chance.uniform(0, 1))
+        if kill % 4 == 3:
+            await asyncio.to_thread(wait_for_packing, monitor, kill * 37 % sources, state)
         state["up"] = False
-        monitor.kill(everything=kill % 2 == 0)
+        monitor.kill(everything=kill % 2 == 0 or kill % 8 == 3)
         await asyncio.to_thread(monitor.start)
         state["up"] = True
         print(f"kill {kill}: {sum(acknowledged):,} samples, {len(seen)} events", file=sys.stderr)
@@ -78,6 +101,12 @@ def anomalies(events):
     return Counter(tuple(e[key] for key in keys) for e in events if e["type"] == "anomaly")
 
 
+def scores_differ(one, other):
+    """A block keeps ten bits of a score, and the two stores need not have packed the same ones."""
+    is_rounded = any(math.frexp(score)[0] * 2**10 % 1 == 0 for score in (one, other))
+    return abs(one - other) > 1e-6 + (2e-3 if is_rounded else 1e-6) * abs(other)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sources", type=int, default=100)
@@ -95,6 +124,7 @@ def main():
         with Monitor(Path(one), config) as monitor:
             acknowledged, seen = asyncio.run(disturb(monitor, count, options.kills, options.seed))
             stored, events = contents(monitor, count)
+            blocks = block_count(monitor)
             repeats = sum(source["repeated"] for source in monitor.get("/api/sources"))
             waiting = 'offbeat_waiting_alerts{channel="stdout"} 0.0'
             wait_for(lambda: waiting in monitor.http.get("/metrics").text, pause=0.5)
@@ -102,8 +132,10 @@ def main():
         with Monitor(Path(other), config) as calm:
             for source, rows in enumerate(acknowledged):
                 path = f"/api/sources/source-{source}/samples"
-                calm.http.post(path, json=samples(source, 0, rows)).raise_for_status()
-                if source % 20 == 19:
+                for first in range(0, rows, BURST):
+                    batch = samples(source, first, min(first + BURST, rows))
+                    calm.http.post(path, json=batch).raise_for_status()
+                if source % 5 == 4:
                     calm.wait_until_scored()
             calm_stored, calm_events = contents(calm, count)
 
@@ -123,8 +155,7 @@ def main():
         "Samples lost": (sent - kept).total(),
         "Samples doubled": (kept - sent).total(),
         "Scores unlike the undisturbed monitor's": sum(
-            abs((a["score"] or 0) - (b["score"] or 0)) > 1e-6 * (1 + abs(b["score"] or 0))
-            for a, b in pairs
+            scores_differ(a["score"] or 0, b["score"] or 0) for a, b in pairs
         ),
         "Events lost": (due - found).total()
         + len(seen - {(event["id"], event["source"], event["first"]) for event in events}),
@@ -134,6 +165,7 @@ def main():
     figures = {
         "Kills, sources": f"{options.kills}, {count}",
         "Samples acknowledged, events": f"{sum(acknowledged):,}, {len(events):,}",
+        "Compressed blocks": f"{blocks:,}",
         "Samples sent again that were already stored": f"{repeats:,}",
         **faults,
         "Alerts printed twice": f"{alerts.total() - len(alerts)} of {len(alerts):,}",

@@ -8,7 +8,6 @@ import argparse
 import asyncio
 import re
 import resource
-import sqlite3
 import sys
 import tempfile
 import time
@@ -21,9 +20,13 @@ import numpy as np
 import psutil
 
 from benchmarks.monitor.rig import Monitor, Sender, reading, wait_for
+from offbeat.monitor.store.database import connect
+from offbeat.monitor.store.history import samples_from
+from offbeat.monitor.times import SECOND
 
 FAULT_EVERY = 20_000
 GROWN_ROWS = 16_384
+MOST_MEGABYTES = 4_000
 SHAPES = 12
 """Sources come in this many kinds, each with a signal and a saved model of its own."""
 
@@ -102,6 +105,7 @@ async def load(monitor, options, origin):
             seen.append(await asyncio.to_thread(observe, monitor))
             print(f"{elapsed} s: backlog {seen[-1][0]:.0f}, {seen[-1][1]:.0f} MB", file=sys.stderr)
     await sending
+    seen.append(await asyncio.to_thread(observe, monitor))
     return statuses, waits, np.array(seen), refreshes
 
 
@@ -136,7 +140,7 @@ def prime(monitor, options, origin):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sources", type=int, default=5_000)
-    parser.add_argument("--seconds", type=int, default=300, help="at least 10")
+    parser.add_argument("--seconds", type=int, default=600, help="at least 10")
     parser.add_argument("--batch", type=int, default=10, help="samples in each request")
     parser.add_argument(
         "--priming",
@@ -155,9 +159,17 @@ def main():
             events = len(monitor.get("/api/events", limit=100_000))
             disk = sum(path.stat().st_size for path in (folder / "state").iterdir()) / 1e6
             monitor.stop()
-        with closing(sqlite3.connect(folder / "state" / "monitor.db")) as db:
-            query = f"SELECT delay / 1e6, score FROM samples WHERE row >= {options.priming}"
-            stored = np.array(db.execute(query).fetchall(), float)
+        with closing(connect(folder / "state")) as db:
+            first = (origin + options.priming) * SECOND
+            scores = [
+                sample["score"]
+                for source in range(1, options.sources + 1)
+                for sample in samples_from(db, source, first, 2 * options.seconds)
+            ]
+            # A sample in a block no longer has its delay.
+            query = "SELECT delay / 1e6 FROM samples WHERE time >= ?"
+            delays = [delay for (delay,) in db.execute(query, (first,))]
+        stored = np.array(scores, float)
         print(monitor.log()[-2_000:], file=sys.stderr)
 
     def spread(seconds):
@@ -170,8 +182,8 @@ def main():
     figures = {
         "Sources, seconds, batch": f"{options.sources:,}, {options.seconds}, {options.batch}",
         "Samples sent / acknowledged / stored": f"{sent:,} / {statuses[200]:,} / {len(stored):,}",
-        "Samples scored by a model": f"{np.isfinite(stored[:, 1]).sum():,}",
-        "Arrival to score: median / 99th percentile / worst, s": spread(stored[:, 0]),
+        "Samples scored by a model": f"{np.isfinite(stored).sum():,}",
+        "Arrival to score: median / 99th percentile / worst, s": spread(delays),
         "From when a batch was due to its acknowledgement, s": spread(waits),
         "A refresh of the dashboard, s": spread(refreshes),
         "Largest backlog in each fifth": ", ".join(f"{part[:, 0].max():.0f}" for part in fifths),
@@ -182,7 +194,10 @@ def main():
     print("| What | Measured |\n|---|---|")
     for what, figure in figures.items():
         print(f"| {what} | {figure} |")
-    sys.exit(not sent == statuses[200] == len(stored))
+    # The backlog may have grown by less than a second's samples.
+    keeps_up = fifths[-1][:, 0].min() <= fifths[0][:, 0].max() + options.sources
+    fits = seen[:, 1].max() <= MOST_MEGABYTES
+    sys.exit(not (sent == statuses[200] == len(stored) and keeps_up and fits))
 
 
 if __name__ == "__main__":
