@@ -20,6 +20,7 @@ class Case(NamedTuple):
     values: np.ndarray
     labels: np.ndarray
     train: int
+    times: np.ndarray | None = None
 
     @property
     def family(self) -> str:
@@ -65,4 +66,5 @@ def nab() -> Iterator[Case]:
         labels = np.zeros(len(table), bool)
         for start, end in windows:
             labels |= table["timestamp"].between(start, end).to_numpy()
-        yield Case(name, table["value"].to_numpy(float), labels, min(int(0.15 * len(table)), 750))
+        train, times = min(int(0.15 * len(table)), 750), table["timestamp"].to_numpy()
+        yield Case(name, table["value"].to_numpy(float), labels, train, times)

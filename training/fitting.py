@@ -156,7 +156,7 @@ def trained(recipe: Recipe, kept: Sequence[Kept], saved: Path) -> dict[str, np.n
     direct = np.zeros((kept[0].features.shape[1], 1))
     direct[list(recipe.direct), 0] = list(recipe.direct.values())
     network = TrainedNetwork(direct, *recipe.widths, recipe.dilations, recipe.causal)
-    sure = np.array([own.source == "simulated" for own in kept])
+    sure = np.array([own.source in ("simulated", "crowded") for own in kept])
     fit(network, Batches(kept, recipe.weights(kept), sure), recipe.steps, recipe.losses, saved)
     arrays = network.arrays()
     arrays["last"][-1] -= recipe.caution

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from offbeat.synthetic.simulator.scenes import Scene, simulate
+from offbeat.synthetic.simulator.scenes import Scene, simulate, simulate_crowd
 from training.file_examples import file_examples
 from training.pooling_examples import pooling_examples
 from training.public import catalogue
@@ -19,6 +19,8 @@ _CROWDED = ("Stock", "TAO")
 def _scene(source: str, seed: int, live: bool) -> Scene:
     if source == "simulated":
         return simulate(seed, 14 if seed % 7 == 0 else 1)
+    if source == "crowded":
+        return simulate_crowd(seed, 3 if seed % 7 == 0 else 1)
     random = np.random.default_rng([seed, 2 + (source == "planted")])
     allowed = [series for series in catalogue() if series.trainable]
     single = [series for series in allowed if series.collection != "many-channels"]
@@ -42,6 +44,8 @@ def for_pooling(source: str, seed: int) -> Iterator[Example]:
         return pooling_examples(
             simulate(1_000_000 + seed, 150 if seed % 12 == 0 else 40), random, False
         )
+    if source == "crowded":
+        return pooling_examples(simulate_crowd(1_000_000 + seed, 6), random, False)
     allowed = [s for s in catalogue() if s.trainable and s.collection == "many-channels"]
     series = allowed[seed % len(allowed)]
     scene = whole_scene(series, random)._replace(family=f"{series.family}/{series.path.name}")

@@ -9,7 +9,7 @@ from offbeat.io.read import read
 from offbeat.periodicity.periods import find_rhythm
 from offbeat.synthetic.simulator.draws import Random, between, chance, one_of
 from offbeat.synthetic.simulator.scenes import Scene, scene_of
-from offbeat.synthetic.simulator.source import EITHER, SimulatedSource
+from offbeat.synthetic.simulator.source import EITHER, SimulatedChannel
 from training.public import Labelled, load
 
 _ALIKE = 0.8
@@ -71,6 +71,6 @@ def planted_scene(series: Labelled, random: Random) -> Scene:
     rhythm = find_rhythm([values])
     period = rhythm.periods[0] if rhythm.periods else 0.0
     shaped = 0 < period < rows / 8 and series.collection == "tsb"
-    source = SimulatedSource(values, np.zeros(rows), 1.0, period, shaped=shaped)
+    source = SimulatedChannel(values, np.zeros(rows), 1.0, period, shaped=shaped)
     source.labels[:] = labels[first : first + rows]
     return scene_of(source, random, "planted")

@@ -43,24 +43,24 @@ class Recipe(NamedTuple):
 RECIPES = {
     "files": Recipe(
         makers.for_files,
-        scenes={"labelled": 1000, "planted": 1700, "simulated": 13_000},
-        shares={"labelled": 0.17, "planted": 0.13, "simulated": 0.7},
+        scenes={"labelled": 1000, "planted": 1700, "simulated": 13_000, "crowded": 3400},
+        shares={"labelled": 0.15, "planted": 0.11, "simulated": 0.54, "crowded": 0.2},
         shard=100,
-        steps=16_000,
+        steps=18_000,
         widths=(96, 32),
         dilations=(1, 3, 9, 27, 81),
         # The windows' overall distance, and the size of the departure.
         direct={_FILE_FACTS: 10, _FILE_FACTS + 28: 7},
         losses={"rows": 4, "missed": 1, "false": 1, "order": 0.5},
-        caution=2.4,
-        trusted={_FILE_FACTS: 7.5},  # This offsets the caution where the windows are 4 sigmas off.
+        caution=1.5,
+        trusted={_FILE_FACTS: 3.75},  # It makes up for the caution where windows are 6 sigmas off.
     ),
     "pooling": Recipe(
         makers.for_pooling,
-        scenes={"labelled": 80, "simulated": 400},
-        shares={"labelled": 0.4, "simulated": 0.6},
+        scenes={"labelled": 80, "simulated": 500, "crowded": 400},
+        shares={"labelled": 0.33, "simulated": 0.52, "crowded": 0.15},
         shard=20,
-        steps=1200,
+        steps=1800,
         widths=(32, 16),
         dilations=(1, 4, 16),
         direct={_POOLING_FACTS: 17},  # The loudest channel's log-odds.

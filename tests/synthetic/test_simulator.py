@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from offbeat.synthetic.simulator import faults, scenes
-from offbeat.synthetic.simulator.source import FAULTY, HEALTHY, SimulatedSource
+from offbeat.synthetic.simulator.source import FAULTY, HEALTHY, SimulatedChannel
 from offbeat.synthetic.simulator.visibility import Eye
 
 
@@ -29,7 +29,7 @@ def test_families_can_be_left_out():
 
 @pytest.mark.parametrize(("size", "rows", "seen"), [(2, 1, False), (12, 1, True), (2, 200, True)])
 def test_a_fault_is_clear_if_it_stands_out_from_the_healthy_rows(size, rows, seen):
-    source = SimulatedSource(np.random.default_rng(0).normal(size=3000), np.zeros(3000))
+    source = SimulatedChannel(np.random.default_rng(0).normal(size=3000), np.zeros(3000))
     assert (Eye(source).clearness(2000, source.values[2000:][:rows] + size) > 1.3) == seen
 
 
@@ -37,7 +37,7 @@ def test_a_fault_is_clear_if_it_stands_out_from_the_healthy_rows(size, rows, see
 def test_only_labelled_rows_are_changed(seed):
     random = np.random.default_rng(seed)
     clean = random.normal(20, 1, 2000)
-    source = SimulatedSource(clean.copy(), np.full(2000, 20.0))
+    source = SimulatedChannel(clean.copy(), np.full(2000, 20.0))
     faults.plant_faults(source, random, 500)
     assert (source.values == clean)[source.labels == HEALTHY].all()
     assert (source.labels[:490] == HEALTHY).all()

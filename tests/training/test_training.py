@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from offbeat.metrics import auc_roc
 from offbeat.scoring.network import Network, shipped
 from offbeat.synthetic.simulator.source import FAULTY, HEALTHY
 from training import fitting, public, store
@@ -21,7 +22,8 @@ def test_the_shipped_weights_fit_their_recipe_and_the_evidence(name):
     features = few_examples(name, 2)[0].features.shape[1]
     assert network.first.shape == (features + 1, recipe.widths[0])
     assert tuple(network.dilations) == tuple(recipe.dilations)
-    assert {k: w for k, w in enumerate(network.direct[:, 0]) if w} == recipe.direct
+    direct = {k: weight + recipe.trusted.get(k, 0) for k, weight in recipe.direct.items()}
+    assert {k: w for k, w in enumerate(network.direct[:, 0]) if w} == direct
 
 
 def test_a_network_learns_and_goes_on_from_its_saved_progress(tmp_path, monkeypatch):
@@ -31,7 +33,11 @@ def test_a_network_learns_and_goes_on_from_its_saved_progress(tmp_path, monkeypa
     whole = fitting.trained(recipe, kept, tmp_path / "whole.pt")
     features, labels = (np.concatenate([own[field] for own in kept]) for field in (0, 1))
     odds = Network(**whole).log_odds_of(features.T[None].astype(np.float32) / 128)[0]
-    assert np.median(odds[labels == FAULTY]) > np.quantile(odds[labels == HEALTHY], 0.9)
+    untrained = fitting.trained(recipe._replace(steps=0), kept, tmp_path / "none.pt")
+    before = Network(**untrained).log_odds_of(features.T[None].astype(np.float32) / 128)[0]
+    judged = np.isin(labels, (FAULTY, HEALTHY))
+    gains = [auc_roc(labels[judged] == FAULTY, own[judged]) for own in (before, odds)]
+    assert gains[0] < gains[1] > 0.85
 
     draw, steps = fitting.Batches.draw, iter(range(12))
     with monkeypatch.context() as patch, pytest.raises(StopIteration):

@@ -29,7 +29,9 @@ def event_rows(scores: Floats, threshold: float, breaks: Ints) -> list[slice]:
         # Under a low threshold, the rows about a clear fault still do not belong to it.
         edge = EDGE * min(scores[run].max(), max(threshold, THRESHOLD))
         inside = seen[run][scores[run] > edge]
-        events.append(slice(int(inside[0]), int(inside[-1]) + 1))
+        # A few calm rows would not part a long event from its sequel, so they do not end it.
+        lasts = len(inside) > 2 * EVENT_GAP and run.stop + EVENT_GAP >= len(seen)
+        events.append(slice(int(inside[0]), int(seen[-1] if lasts else inside[-1]) + 1))
     return events
 
 

@@ -6,15 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from offbeat.baseline.parts import Parts
-from offbeat.baseline.robust import median, sample, spread
+from offbeat.baseline.robust import median, run_lengths, sample, spread
 from offbeat.evidence.curves import RELATION, Family, Views, bounded, named, squashed
 from offbeat.evidence.sliding import sliding_mean, sliding_median
-from offbeat.series import Floats
+from offbeat.series import Floats, Ints
 
 _GROUP = 64
 """Channels are regressed on this many neighbours, which keeps the time linear."""
 _ROWS_FOR_A_CHANNEL = 6
 _FEWEST_ROWS = 48
+_SHORT_HOLE = 4
 _RIDGE = 1e-4
 _LEAST_ERROR = 0.004
 """Share of a channel's range. No relation is exact, and nobody would see a smaller miss."""
@@ -69,8 +70,23 @@ def _regressed(views: Mapping[int, Views], count: int) -> dict[int, tuple[Floats
     ).T
     if not (found := regress(table[:known])):
         return {}
-    sigmas = bounded((table - found.centre) @ found.weights)
+    table -= found.centre
+    # A straight line through a long hole would put the blame on the other channels.
+    holes = {k: _long_holes(own.parts.rows, count) for k, own in enumerate(views.values())}
+    for k in [k for k, rows in holes.items() if len(rows)] * 2:
+        table[holes[k], k] -= table[holes[k]] @ found.weights[:, k] / found.weights[k, k]
+    sigmas = bounded(table @ found.weights)
     return {c: (sigmas[:, k], float(found.left[k]), False) for k, c in enumerate(views)}
+
+
+def _long_holes(rows: Ints, count: int) -> Ints:
+    """The rows of the long stretches that lack one of `rows`."""
+    if len(rows) == count:
+        return rows[:0]
+    missing = np.ones(count, bool)
+    missing[rows] = False
+    lengths = run_lengths(missing)[1]
+    return np.flatnonzero(missing & (np.repeat(lengths, lengths) > _SHORT_HOLE))
 
 
 class Regression(NamedTuple):

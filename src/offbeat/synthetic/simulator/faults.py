@@ -7,7 +7,7 @@ from offbeat.baseline.robust import run_lengths
 from offbeat.series import Floats
 from offbeat.synthetic.simulator.draws import Random, between, chance, one_of, wander
 from offbeat.synthetic.simulator.fault_shapes import borrowed, envelope, faded
-from offbeat.synthetic.simulator.source import EITHER, FAINT, FAULTY, SimulatedSource
+from offbeat.synthetic.simulator.source import EITHER, FAINT, FAULTY, SimulatedChannel
 from offbeat.synthetic.simulator.visibility import Eye
 
 _KINDS = {"spike": 25, "shift": 20, "factor": 11, "step": 8, "drift": 8, "stuck": 12, "noise": 9}
@@ -17,20 +17,26 @@ _CLEAR, _FAINT = 1.3, 1.0
 _TRIES = 4
 
 
-def plant_faults(source: SimulatedSource, random: Random, earliest: int) -> None:
+def plant_faults(source: SimulatedChannel, random: Random, earliest: int) -> None:
     """None, a few of any kinds, or one kind many times. None begins before row `earliest`."""
     eye, kinds = Eye(source), dict(_KINDS)
     if source.period:
         kinds["shape"] = 130 if source.shaped else 12
     if source.values.min() > 0 and not source.shaped:
         kinds["outage"] = 16
-    count = one_of(random, {0: 15, 1: 31, 2: 18, 3: 10, 5: 8, 9: 8, 15: 7, 22: 3})
+    count = one_of(random, {0: 15, 1: 29, 2: 17, 3: 9, 5: 8, 9: 9, 15: 9, 22: 4})
     count = min(count, 1 + len(source) // 120)
     recurring = count > 4 and chance(random, 0.6)
     often = {"spike": 40, "stuck": 30, "factor": 14, "outage": 2 * kinds.get("outage", 0)}
     kind = one_of(random, kinds | dict.fromkeys(_LASTING, 0) | often)
     longest = len(source) / (3 if count < 3 else 10 * count)
     alike = int(random.integers(1 << 30))
+    gross = between(random, 3, 25) if kind in ("spike", "shift") and chance(random, 0.5) else 1
+    if count and not source.shaped and len(source) > 400 and chance(random, 0.07):
+        # One fault dwarfs the others, which are faults all the same.
+        first, stop = _site(source, "shift", earliest, min(longest, 60), random, random)
+        if first < stop and not source.labels[first:stop].any():
+            plant(source, eye, "shift", first, stop, random, between(random, 20, 2000))
     for _ in range(count):
         kind = kind if recurring else one_of(random, kinds)
         for attempt in range(_TRIES):
@@ -38,13 +44,18 @@ def plant_faults(source: SimulatedSource, random: Random, earliest: int) -> None
             first, stop = _site(source, kind, earliest, longest, random, style)
             around = source.labels[max(first - 12, 0) : stop + 12]
             free = not around.any() or (kind == "spike" and (around == FAULTY).all())
-            boost = (1 + attempt) * (between(random, 1, 3) if recurring else 1)
+            boost = (1 + attempt) * (gross * between(random, 1, 2.5) if recurring else 1)
             if free and first < stop and plant(source, eye, kind, first, stop, style, boost):
                 break
 
 
 def _site(
-    source: SimulatedSource, kind: str, earliest: int, longest: float, random: Random, style: Random
+    source: SimulatedChannel,
+    kind: str,
+    earliest: int,
+    longest: float,
+    random: Random,
+    style: Random,
 ) -> tuple[int, int]:
     rows = len(source)
     if kind in _LASTING or (
@@ -54,7 +65,7 @@ def _site(
         return earliest if earliest > rows / 8 and chance(random, 0.15) else first, rows
     length = int(between(style, 3 if kind == "factor" else 6, longest))
     if kind == "spike" or chance(style, {"factor": 0.3, "outage": 0.55}.get(kind, 0)):
-        length = one_of(style, {1: 6, 2: 1.5, 3: 1, 4: 1})
+        length = one_of(style, {1: 6, 2: 1.5, 3: 1, 4: 1, 6: 0.5})
     elif kind == "shape":
         length = int(min(source.period * between(style, 0.12, 2.5), rows / 6)) + 3
     if rows - length < earliest:
@@ -66,7 +77,7 @@ def _site(
 
 
 def plant(
-    source: SimulatedSource,
+    source: SimulatedChannel,
     eye: Eye,
     kind: str,
     first: int,
@@ -113,7 +124,7 @@ def plant(
     return True
 
 
-def scatter_outliers(source: SimulatedSource, random: Random) -> None:
+def scatter_outliers(source: SimulatedChannel, random: Random) -> None:
     """Very many lone outliers on both sides, all well clear of the healthy rows."""
     eye = Eye(source)
     odd = np.flatnonzero(random.random(len(source)) < between(random, 0.01, 0.1))
@@ -132,7 +143,7 @@ def _excuse_faint_rows(labels: np.ndarray, change: Floats, eye: Eye, endless: bo
 
 
 def _faulty(
-    source: SimulatedSource,
+    source: SimulatedChannel,
     eye: Eye,
     kind: str,
     first: int,
@@ -177,7 +188,7 @@ def _faulty(
     return _misshapen(source, first, stop, random)
 
 
-def _misshapen(source: SimulatedSource, first: int, stop: int, random: Random) -> Floats:
+def _misshapen(source: SimulatedChannel, first: int, stop: int, random: Random) -> Floats:
     values, rows = source.values, np.arange(first, stop)
     old, along = values[first:stop], rows - first
     middle = random.choice([old.mean(), np.median(values), old.min()])

@@ -18,10 +18,10 @@ from offbeat.synthetic.simulator.draws import (
     wander,
 )
 from offbeat.synthetic.simulator.fault_shapes import envelope, faded
-from offbeat.synthetic.simulator.source import DAY, EITHER, MONTH, SimulatedSource
+from offbeat.synthetic.simulator.source import DAY, EITHER, MONTH, SimulatedChannel
 
 
-def _measured(random: Random, usual: Floats, size: float, wanders: float) -> SimulatedSource:
+def _measured(random: Random, usual: Floats, size: float, wanders: float) -> SimulatedChannel:
     """`usual`, which is positive, as a sensor or a tally gives it. `size` is the noise."""
     rows, resolution = len(usual), 0.0
     scatter = (usual / usual.mean()) ** one_of(random, {0: 5, 0.5: 1, 1: 3})
@@ -37,7 +37,7 @@ def _measured(random: Random, usual: Floats, size: float, wanders: float) -> Sim
         usual = usual * factor
         rate = usual * np.exp(min(size * factor / usual.mean(), 0.1) * slow)
         counts = random.poisson(rate).astype(float)
-        return SimulatedSource(counts, usual, np.sqrt(usual + 0.5), resolution=1.0)
+        return SimulatedChannel(counts, usual, np.sqrt(usual + 0.5), resolution=1.0)
     errors = noise(random, rows)
     if rows > 2000 and chance(random, 0.12):  # Some times of the year are rougher than others.
         errors *= np.exp(
@@ -51,7 +51,7 @@ def _measured(random: Random, usual: Floats, size: float, wanders: float) -> Sim
     if chance(random, 0.2):
         resolution = size * between(random, 0.25, 4.5)
         values = np.round(values / resolution) * resolution
-    return SimulatedSource(values, usual, scatter, resolution=resolution)
+    return SimulatedChannel(values, usual, scatter, resolution=resolution)
 
 
 def _growth(random: Random, usual: Floats, size: float, share: float) -> Floats:
@@ -63,24 +63,24 @@ def _growth(random: Random, usual: Floats, size: float, share: float) -> Floats:
     return usual + size * between(random, 2, 300) * (along if chance(random, 0.8) else 1 - along)
 
 
-def level(random: Random, rows: int) -> SimulatedSource:
+def level(random: Random, rows: int) -> SimulatedChannel:
     """A reading with no rhythm: steady, wandering, climbing or heavy-tailed."""
     size = between(random, 0.003, 0.3)
     match one_of(random, {"steady": 14, "walk": 2, "latency": 3.2, "smooth": 1.5}):
         case "walk":
             values = 1 + size * (np.cumsum(noise(random, rows)) + random.normal(size=rows)) / 10
-            return SimulatedSource(values, np.ones(rows))
+            return SimulatedChannel(values, np.ones(rows))
         case "latency":
             values = np.exp(random.uniform(0.3, 1) * wander(random, rows, between(random, 0.1, 2)))
-            return SimulatedSource(values, np.ones(rows))
+            return SimulatedChannel(values, np.ones(rows))
         case "smooth":
             values = swell(random, rows, between(random, 4, max(rows / 4, 5)))
             values += between(random, 0.002, 0.1) * random.normal(size=rows)
-            return SimulatedSource(5 + values, np.full(rows, 5.0))
+            return SimulatedChannel(5 + values, np.full(rows, 5.0))
     return _measured(random, _growth(random, np.ones(rows), size, 0.25), size, 0.35)
 
 
-def daily_load(random: Random, rows: int) -> SimulatedSource:
+def daily_load(random: Random, rows: int) -> SimulatedChannel:
     """Traffic or power that follows the day, and often the week and a quicker beat."""
     days = [day for day in (24, 24, 48, 96, 96, 144, 288, 288, 720, 1440, 1440) if day < rows / 3.5]
     day, at = int(random.choice(days[-5 if chance(random, 0.5) else 0 :] or [12])), np.arange(rows)
@@ -135,7 +135,7 @@ def _everyday_unrest(random: Random, rows: int, day: int, profile: Floats, size:
     return unrest
 
 
-def _lose_a_peak(source: SimulatedSource, random: Random, profile: Floats, day: int) -> None:
+def _lose_a_peak(source: SimulatedChannel, random: Random, profile: Floats, day: int) -> None:
     first = int(random.integers(len(source) // day // 2, len(source) // day - 1)) * day
     first += int(np.argmin(profile[first - day // 2 : first + day // 2])) - day // 2
     rows = slice(first, first + day)
@@ -148,7 +148,7 @@ def _lose_a_peak(source: SimulatedSource, random: Random, profile: Floats, day: 
         source.takes_faults = False
 
 
-def error_share(random: Random, rows: int) -> SimulatedSource:
+def error_share(random: Random, rows: int) -> SimulatedChannel:
     """A share of calls, which scatters widely at night, when they are few."""
     day = int(random.choice([d for d in (24, 48, 96, 288) if d < rows / 6] or [12]))
     busy = at_phase(cycle_shape(random, "hump"), np.arange(rows) / day)
@@ -156,10 +156,10 @@ def error_share(random: Random, rows: int) -> SimulatedSource:
     share = between(random, 0.02, 0.3)
     scatter = np.sqrt(share / calls)
     values = random.binomial(calls, share) / calls
-    return SimulatedSource(values, np.full(rows, share), scatter, day, DAY // day)
+    return SimulatedChannel(values, np.full(rows, share), scatter, day, DAY // day)
 
 
-def business(random: Random, rows: int) -> SimulatedSource:
+def business(random: Random, rows: int) -> SimulatedChannel:
     """Totals by the day or the month, with growth, seasons, month ends and holidays."""
     monthly = rows < 260 and chance(random, 0.45)
     rows, period = min(rows, 2600), 12 if monthly else 7
@@ -197,7 +197,7 @@ def business(random: Random, rows: int) -> SimulatedSource:
         values = usual * np.exp(size * np.clip(errors, -5, 5))
         scatter = ordinary
     start = "2005-01-01" if monthly else str(days[0])
-    source = SimulatedSource(values, usual, scatter, period, MONTH if monthly else DAY, start)
+    source = SimulatedChannel(values, usual, scatter, period, MONTH if monthly else DAY, start)
     special = np.flatnonzero((usual > ordinary + 8 * size * scatter) & (at > 0.5 * rows))
     if len(special) and chance(random, 0.5):
         missed = int(random.choice(special))
@@ -206,7 +206,7 @@ def business(random: Random, rows: int) -> SimulatedSource:
     return source
 
 
-def sparse(random: Random, rows: int) -> SimulatedSource:
+def sparse(random: Random, rows: int) -> SimulatedChannel:
     """A source that mostly rests: rare errors, occasional use, or a last digit that flickers."""
     match one_of(random, {"errors": 3, "use": 3, "flicker": 3.5, "few": 3}):
         case "errors":
@@ -220,15 +220,15 @@ def sparse(random: Random, rows: int) -> SimulatedSource:
         case _:
             return _occasional_use(random, rows)
     usual = np.full(rows, np.median(values))
-    return SimulatedSource(values, usual, resolution=1.0, takes_faults=chance(random, 0.7))
+    return SimulatedChannel(values, usual, resolution=1.0, takes_faults=chance(random, 0.7))
 
 
-def _occasional_use(random: Random, rows: int) -> SimulatedSource:
+def _occasional_use(random: Random, rows: int) -> SimulatedChannel:
     day = int(random.choice([24, 48, 96, 144]))
     awake = at_phase(cycle_shape(random, "square"), np.arange(rows) / day + 0.7)
     drawn = random.random(rows) < between(random, 0.15, 0.5) * (awake + random.uniform(0.05, 0.4))
     amounts = random.uniform(0.05, 1, rows) if chance(random, 0.6) else random.gamma(2, 0.2, rows)
-    source = SimulatedSource(drawn * amounts, np.zeros(rows), 1.0, 0, DAY // day)
+    source = SimulatedChannel(drawn * amounts, np.zeros(rows), 1.0, 0, DAY // day)
     length = int(between(random, 40, 300))
     if rows > 6 * length and chance(random, 0.5):  # A leak, which never lets it rest.
         first = int(random.integers(rows // 2, rows - length))
@@ -238,7 +238,7 @@ def _occasional_use(random: Random, rows: int) -> SimulatedSource:
     return source
 
 
-def solar(random: Random, rows: int) -> SimulatedSource:
+def solar(random: Random, rows: int) -> SimulatedChannel:
     """Panels under any weather. They fail by trips and by dead days."""
     day = int(random.choice([d for d in (24, 48, 96, 96, 144) if d < rows / 10] or [12]))
     sun = np.maximum(random.uniform(-0.3, 0.3) - np.cos(2 * np.pi * np.arange(rows) / day), 0)
@@ -251,7 +251,7 @@ def solar(random: Random, rows: int) -> SimulatedSource:
         cover += wander(random, rows, between(random, 1, 8))
         light *= 1 - random.uniform(0.5, 0.8) / (1 + np.exp(-3 * cover))
     values = sun * light * (1 + between(random, 0.005, 0.03) * random.normal(size=rows))
-    source = SimulatedSource(values, sun, 1.0, day, DAY // day, takes_faults=False)
+    source = SimulatedChannel(values, sun, 1.0, day, DAY // day, takes_faults=False)
     days, trips = np.arange(rows // day // 3, rows // day), chance(random, 0.5) and day > 24
     count = one_of(random, {0: 2, 1: 3, 3: 1, 15: 3} if trips else {0: 2, 1: 3, 2: 1})
     for number in random.choice(days, min(count, len(days) // 2), replace=False):
@@ -263,8 +263,8 @@ def solar(random: Random, rows: int) -> SimulatedSource:
     return source
 
 
-def bearing(random: Random, rows: int) -> SimulatedSource:
+def bearing(random: Random, rows: int) -> SimulatedChannel:
     """A direction in degrees, which may swing across north."""
     angles = between(random, 10, 70) * wander(random, rows, between(random, 8, 150))
     angles += random.normal(0, 40) + between(random, 1, 8) * random.normal(size=rows)
-    return SimulatedSource(angles.round() % 360, np.zeros(rows), takes_faults=False)
+    return SimulatedChannel(angles.round() % 360, np.zeros(rows), takes_faults=False)

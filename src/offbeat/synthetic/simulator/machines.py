@@ -16,10 +16,10 @@ from offbeat.synthetic.simulator.draws import (
     swell,
     wander,
 )
-from offbeat.synthetic.simulator.source import DAY, EITHER, HEALTHY, SimulatedSource
+from offbeat.synthetic.simulator.source import DAY, EITHER, HEALTHY, SimulatedChannel
 
 
-def cycles(random: Random, rows: int) -> SimulatedSource:
+def cycles(random: Random, rows: int) -> SimulatedChannel:
     """A shape that repeats: like a clock, or like a pulse, whose pace and height wander."""
     period, steady = between(random, 9, min(500, rows / 10)), chance(random, 0.35)
     period = round(period) if steady and chance(random, 0.4) else period
@@ -31,7 +31,7 @@ def cycles(random: Random, rows: int) -> SimulatedSource:
     size = between(random, 0.002, 0.12)
     values = shape + size * noise(random, rows)
     if steady:
-        return SimulatedSource(values + 1, shape + 1, 1.0, period, shaped=chance(random, 0.5))
+        return SimulatedChannel(values + 1, shape + 1, 1.0, period, shaped=chance(random, 0.5))
     values += shape * between(random, 0.005, 0.15) * swell(random, rows, period)
     values += (
         between(random, 0.003, 0.1)
@@ -43,7 +43,7 @@ def cycles(random: Random, rows: int) -> SimulatedSource:
         values *= 1 + random.uniform(0.05, 0.3) * (spells(random, rows, [usual] * 2, [0.6] * 2) % 2)
     if chance(random, 0.5):
         values += between(random, 0.01, 0.25) * swell(random, rows, period * between(random, 1, 8))
-    return SimulatedSource(values, shape, 1.0, period, shaped=True)
+    return SimulatedChannel(values, shape, 1.0, period, shaped=True)
 
 
 def _late_run(random: Random, chosen: np.ndarray) -> tuple[int, int]:
@@ -56,7 +56,7 @@ def _late_run(random: Random, chosen: np.ndarray) -> tuple[int, int]:
     return int(starts[run]), int(starts[run] + lengths[run])
 
 
-def switching(random: Random, rows: int) -> SimulatedSource:
+def switching(random: Random, rows: int) -> SimulatedChannel:
     """A machine with two or three states, which it changes at once or by a ramp."""
     levels = np.array([random.choice([0, 0.01, 0.3]), 1, random.uniform(0.35, 0.7)])
     count = one_of(random, {2: 4, 3: 1})
@@ -92,7 +92,7 @@ def switching(random: Random, rows: int) -> SimulatedSource:
     scatter = target + between(random, 0.03, 3)
     scatter /= scatter.max()
     values = target + size * scatter * noise(random, rows) * (lag > 0 or chance(random, 0.75))
-    source = SimulatedSource(
+    source = SimulatedChannel(
         values,
         target,
         scatter,
@@ -103,7 +103,7 @@ def switching(random: Random, rows: int) -> SimulatedSource:
     return source
 
 
-def shifts(random: Random, rows: int) -> SimulatedSource:
+def shifts(random: Random, rows: int) -> SimulatedChannel:
     """Working hours that begin and end a little early or late, often on weekdays only."""
     day = int(random.choice([d for d in (24, 48, 96, 144) if d < rows / 22] or [24]))
     days, jitter = rows // day + 1, random.uniform(0, 0.03)
@@ -119,14 +119,14 @@ def shifts(random: Random, rows: int) -> SimulatedSource:
         )
     usual = between(random, 0.03, 0.5) + (on ^ wrong).ravel()[:rows].astype(float)
     values = usual * (1 + between(random, 0.01, 0.08) * random.normal(size=rows))
-    source = SimulatedSource(values, usual, usual, day, DAY // day, takes_faults=not wrong.any())
+    source = SimulatedChannel(values, usual, usual, day, DAY // day, takes_faults=not wrong.any())
     for first, length in zip(*run_lengths(wrong.ravel()[:rows]), strict=True):
         if wrong.ravel()[first]:
             source.mark(first, first + length, 3, 1 if length > 0.1 * day else EITHER)
     return source
 
 
-def schedule(random: Random, rows: int) -> SimulatedSource:
+def schedule(random: Random, rows: int) -> SimulatedChannel:
     """A job that runs once a period, seen by its load or by the age of its last run."""
     daily = [day for day in (24, 48, 96, 144, 288) if day < rows / 14]
     period = int(between(random, 8, rows / 20))
@@ -146,7 +146,7 @@ def schedule(random: Random, rows: int) -> SimulatedSource:
     if chance(random, 0.2):
         ages = since + random.random(len(ran))[latest]
         ages = ages + chance(random, 0.3) * 0.01 * period * random.normal(size=rows)
-        source = SimulatedSource(ages, ages, 1.0, period, seconds, takes_faults=False)
+        source = SimulatedChannel(ages, ages, 1.0, period, seconds, takes_faults=False)
         for run in missed:
             source.mark(starts[run] + jitter + 1, starts[run + 1], jitter + 3)
         return source
@@ -154,7 +154,7 @@ def schedule(random: Random, rows: int) -> SimulatedSource:
     heights = 1 + between(random, 0.005, 0.1) * random.normal(size=len(ran))
     usual = between(random, 0.05, 2) + (since < lengths[latest]) * heights[latest]
     values = usual + between(random, 0.005, 0.08) * random.normal(size=rows)
-    source = SimulatedSource(values, usual, 1.0, period, seconds, takes_faults=not jitter)
+    source = SimulatedChannel(values, usual, 1.0, period, seconds, takes_faults=not jitter)
     for run in missed:
         source.mark(
             due[run] + jitter // 2, due[run] + jitter // 2 + length, jitter + length // 2 + 2

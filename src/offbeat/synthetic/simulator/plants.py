@@ -21,13 +21,13 @@ from offbeat.synthetic.simulator.draws import (
 )
 from offbeat.synthetic.simulator.fault_shapes import borrowed, envelope
 from offbeat.synthetic.simulator.faults import plant
-from offbeat.synthetic.simulator.source import EITHER, FAINT, FAULTY, SimulatedSource
+from offbeat.synthetic.simulator.source import EITHER, FAINT, FAULTY, SimulatedChannel
 from offbeat.synthetic.simulator.visibility import Eye
 
 
 def _sites(random: Random, rows: int, earliest: int) -> list[tuple[int, int]]:
     """Where faults go. They lie apart, and the last may never end."""
-    count = one_of(random, {0: 1.5, 1: 4, 2: 2.5, 4: 1.5, 9: 1})
+    count = one_of(random, {0: 1.5, 1: 4, 2: 2.5, 4: 1.5, 9: 1.6})
     edges, sites = np.linspace(earliest, rows, count + 1).astype(int), []
     for low, high in pairwise(edges):
         length = int(between(random, 1 if chance(random, 0.3) else 8, (high - low) / 3))
@@ -52,7 +52,7 @@ def _cause(random: Random, rows: int) -> Floats:
     return (values - values.mean()) / (values.std() + 1e-9)
 
 
-def common_causes(random: Random, rows: int, earliest: int, count: int) -> list[SimulatedSource]:
+def common_causes(random: Random, rows: int, earliest: int, count: int) -> list[SimulatedChannel]:
     """Each channel is a mixture of a few causes, and has some noise of its own."""
     causes = np.array(
         [_cause(random, rows) for _ in range(min(int(random.integers(1, 5)), count // 3))]
@@ -61,7 +61,7 @@ def common_causes(random: Random, rows: int, earliest: int, count: int) -> list[
     sizes = size * np.exp(0.3 * random.normal(size=count))
     plain = chance(random, 0.5)
     channels = [
-        SimulatedSource(
+        SimulatedChannel(
             usual + own * (random.normal(size=rows) if plain else noise(random, rows)), usual
         )
         for usual, own in zip(10 + weights @ causes, sizes, strict=True)
@@ -87,7 +87,7 @@ def common_causes(random: Random, rows: int, earliest: int, count: int) -> list[
     return channels
 
 
-def _move_a_little(channels: list[SimulatedSource], random: Random, first: int, stop: int) -> None:
+def _move_a_little(channels: list[SimulatedChannel], random: Random, first: int, stop: int) -> None:
     """Many channels at once, each by too little to be seen alone."""
     size, alike = between(random, 0.7, 2.2), chance(random, 0.5)
     for index in random.choice(len(channels), int(random.integers(10, len(channels) + 1)), False):
@@ -100,7 +100,7 @@ def _move_a_little(channels: list[SimulatedSource], random: Random, first: int, 
             channel.mark(first, stop, label=FAINT)
 
 
-def _leave_the_others(channel: SimulatedSource, random: Random, first: int, stop: int) -> None:
+def _leave_the_others(channel: SimulatedChannel, random: Random, first: int, stop: int) -> None:
     eye, old = Eye(channel), channel.values[first:stop].copy()
     kind = one_of(random, {"shift": 4, "replay": 2, "stuck": 1, "noise": 1, "factor": 1})
     if kind != "replay":
@@ -115,7 +115,7 @@ def _leave_the_others(channel: SimulatedSource, random: Random, first: int, stop
         channel.labels[first:stop][~apart] = EITHER
 
 
-def driven(random: Random, rows: int, earliest: int) -> list[SimulatedSource]:
+def driven(random: Random, rows: int, earliest: int) -> list[SimulatedChannel]:
     """One channel is a curve of another, as power is of wind, or heating of the cold."""
     cause = _cause(random, rows)
     if chance(random, 0.55):
@@ -132,9 +132,9 @@ def driven(random: Random, rows: int, earliest: int) -> list[SimulatedSource]:
     size = between(random, 0.005, 0.05)
     scatter = usual + 0.02 if chance(random, 0.5) else np.ones(rows)
     scatter = scatter * (1 + between(random, 0.1, 6) * usual * np.abs(1 - usual / usual.max()))
-    effect = SimulatedSource(usual + size * scatter * random.normal(size=rows), usual, scatter)
+    effect = SimulatedChannel(usual + size * scatter * random.normal(size=rows), usual, scatter)
     measured = 5 + cause + between(random, 0.002, 0.06) * random.normal(size=rows)
-    channels = [SimulatedSource(measured, measured), effect]
+    channels = [SimulatedChannel(measured, measured), effect]
     for first, stop in _sites(random, rows, earliest):
         if stop < rows:  # A loss shows where there is something to lose.
             moves = random.integers(
@@ -160,11 +160,11 @@ def driven(random: Random, rows: int, earliest: int) -> list[SimulatedSource]:
             effect.labels[first:stop][~apart] = EITHER
             channels[0].mark(first, stop, label=EITHER)
     others = [_cause(random, rows) for _ in range(one_of(random, {0: 3, 1: 1, 3: 1}))]
-    channels += [SimulatedSource(v + 0.1 * random.normal(size=rows), v) for v in others]
+    channels += [SimulatedChannel(v + 0.1 * random.normal(size=rows), v) for v in others]
     return channels if chance(random, 0.7) else channels[::-1]
 
 
-def freeze_logger(channels: list[SimulatedSource], random: Random, earliest: int) -> None:
+def freeze_logger(channels: list[SimulatedChannel], random: Random, earliest: int) -> None:
     """All channels hold their last readings, once or time and again."""
     rows, length = len(channels[0]), int(between(random, 12, 60))
     count = min(one_of(random, {1: 1, 4: 1, 14: 2}), rows // (12 * length))
@@ -176,13 +176,13 @@ def freeze_logger(channels: list[SimulatedSource], random: Random, earliest: int
 
 
 def unrelated(
-    sources: list[SimulatedSource], random: Random, earliest: int
-) -> list[SimulatedSource]:
+    sources: list[SimulatedChannel], random: Random, earliest: int
+) -> list[SimulatedChannel]:
     """Channels that share nothing but some of their faults. At times all are plain noise."""
     rows, channels = len(sources[0]), [replace(source, seconds=0) for source in sources]
     if chance(random, 0.4):
         channels = [
-            SimulatedSource(20 + random.normal(size=rows), np.full(rows, 20.0)) for _ in channels
+            SimulatedChannel(20 + random.normal(size=rows), np.full(rows, 20.0)) for _ in channels
         ]
     open_to_faults = [channel for channel in channels if channel.takes_faults]
     for first, stop in _sites(random, rows, earliest) if open_to_faults else ():

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from offbeat.series import TimeSeries
-from offbeat.synthetic.simulator import gauges, machines, plants
+from offbeat.synthetic.simulator import crowds, gauges, machines, plants
 from offbeat.synthetic.simulator.draws import Random, between, chance, one_of
 from offbeat.synthetic.simulator.faults import plant_faults, scatter_outliers
-from offbeat.synthetic.simulator.source import DAY, EITHER, MONTH, SimulatedSource
+from offbeat.synthetic.simulator.source import DAY, EITHER, MONTH, SimulatedChannel
 
-Draw = Callable[[Random, int], SimulatedSource]
+Draw = Callable[[Random, int], SimulatedChannel]
 FAMILIES: dict[Draw, tuple[float, int]] = {
     gauges.level: (22, 10),
     gauges.daily_load: (19, 100),
@@ -70,7 +70,27 @@ def simulate(seed: int, channels: int = 1, without: Collection[str] = ()) -> Sce
     return _logged(sources, random, train, family)
 
 
-def scene_of(source: SimulatedSource, random: Random, family: str) -> Scene:
+def simulate_crowd(seed: int, channels: int = 1) -> Scene:
+    """A scene of up to `channels` plain ones, with many faults among them."""
+    random = np.random.default_rng([seed, 1])
+    rows = int(between(random, 600, 6000 if channels > 1 or chance(random, 0.85) else 22_000))
+    train = int(rows * random.uniform(0.15, 0.55))
+    count = int(between(random, min(channels, 2), channels + 1)) if channels > 1 else 1
+    earliest = 1 if chance(random, 0.4) else train
+    if channels == 1 and chance(random, 0.33):
+        rows = int(between(random, 350, 12_000))
+        train = int(rows * random.uniform(0.15, 0.5))
+        source = crowds.demand(random, rows, 1 if earliest == 1 else train)
+        return _logged([source], random, train, "demand")
+    sources = [crowds.plain(random, rows) for _ in range(count)]
+    for source in sources[: one_of(random, {0: 0.7, 1: 6, 2: 3})]:
+        crowds.crowd_with_faults(source, random, earliest)
+    if (last := sources[-1]).values.min() >= 0 and chance(random, 0.15):
+        last.values = np.cumsum(last.values)
+    return _logged(sources, random, train, "crowd")
+
+
+def scene_of(source: SimulatedChannel, random: Random, family: str) -> Scene:
     """Plant faults in `source`, which may be a real one, and log it as some logger would."""
     rows = len(source)
     train = max(int(rows * random.uniform(0.12, 0.42)), 8)
@@ -91,7 +111,7 @@ def scene_of(source: SimulatedSource, random: Random, family: str) -> Scene:
     return _logged([source], random, train, family)
 
 
-def _accumulate(source: SimulatedSource, random: Random) -> None:
+def _accumulate(source: SimulatedChannel, random: Random) -> None:
     """Turn rates into a counter, which may restart, count at some hours only, or misread."""
     rows, gains = len(source), source.values
     if source.period >= 24 and not source.labels.any() and chance(random, 0.6):
@@ -105,7 +125,7 @@ def _accumulate(source: SimulatedSource, random: Random) -> None:
             source.mark(row, row + 2)
 
 
-def _logged(channels: list[SimulatedSource], random: Random, train: int, family: str) -> Scene:
+def _logged(channels: list[SimulatedChannel], random: Random, train: int, family: str) -> Scene:
     source, rows = channels[0], len(channels[0])
     values = np.array([channel.values for channel in channels]).T * between(random, 0.1, 1e4)
     if source.resolution == 1 or family == "bearing":

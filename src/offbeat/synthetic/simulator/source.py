@@ -15,7 +15,7 @@ MONTH = -1
 
 
 @dataclass
-class SimulatedSource:
+class SimulatedChannel:
     values: Floats
     usual: Floats
     """What anyone who knew the source could have foreseen of each row."""

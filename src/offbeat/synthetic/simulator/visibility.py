@@ -5,7 +5,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from offbeat.baseline.robust import spread
 from offbeat.series import Floats
-from offbeat.synthetic.simulator.source import HEALTHY, SimulatedSource
+from offbeat.synthetic.simulator.source import HEALTHY, SimulatedChannel
 
 _POINTS, _PROBES, _REFERENCES = 24, 160, 3000
 
@@ -13,7 +13,7 @@ _POINTS, _PROBES, _REFERENCES = 24, 160, 3000
 class Eye:
     """It looks at the source as it was before any fault was planted."""
 
-    def __init__(self, source: SimulatedSource) -> None:
+    def __init__(self, source: SimulatedChannel) -> None:
         self._source, healthy = source, source.labels == HEALTHY
         self.scatter = np.broadcast_to(source.scatter, len(source))
         residual = (source.values - source.usual) / self.scatter
