@@ -9,7 +9,7 @@ from playwright.sync_api import sync_playwright
 
 import offbeat
 from offbeat.events.event import KINDS
-from offbeat.synthetic.event_kinds import with_fault
+from offbeat.synthetic.event_kinds import OPTIONS, with_fault
 from offbeat.synthetic.recipes import write_files
 from tests.browser import chromium_path
 
@@ -20,12 +20,16 @@ SECOND_WEEK = ("2026-03-09", "2026-03-16")
 
 def figures(folder):
     for kind in KINDS:
-        result = offbeat.detect(with_fault(kind))
+        result = offbeat.detect(with_fault(kind), **OPTIONS.get(kind, {}))
         if (found := [event.kind for event in result.events]) != [kind]:
             raise SystemExit(f"The example of {kind!r} gave {found}, so its picture would mislead.")
         yield kind.replace(" ", "-"), result.plot().update_xaxes(range=SECOND_WEEK)
     for name in ("historian", "orders"):
         yield name, offbeat.detect(folder / f"{name}.csv").plot()
+    plant = offbeat.detect(folder / "inverters.csv", by="inverter", inputs="irradiation")
+    yield "inverter", plant["B"].plot().update_xaxes(range=("2026-06-10", "2026-06-19"))
+    known = {"holidays": "DE", "exclude": ("2025-08-11", "2025-08-23")}
+    yield "shop", offbeat.detect(folder / "shops.csv", by="shop", **known)["Kassel"].plot()
     yield "ecg", offbeat.detect(folder / "ecg.csv").plot().update_xaxes(range=[20, 30])
 
 

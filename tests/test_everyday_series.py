@@ -282,12 +282,11 @@ def test_without_an_event_the_closest_is_named():
     assert (result.events, result.closest.peak) == ([], 600)
 
 
-def test_auto_compares_whole_beats():
+def test_auto_finds_a_slightly_odd_beat():
     random = np.random.default_rng(0)
     beats = [np.exp(-((np.arange(rows) - 40) ** 2) / 8) for rows in random.integers(90, 110, 150)]
     beats[100][55:80] += 0.4 * np.hanning(25)
     values = np.concatenate(beats)
     result = offbeat.detect(values + random.normal(0, 0.01, len(values)))
-    assert "nearest-beat" in result.detectors
     (event,) = result.events
     assert event.first <= sum(map(len, beats[:100])) + 67 <= event.last

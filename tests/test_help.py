@@ -24,7 +24,8 @@ HOMES = {
 }
 OTHERS = {"OffbeatDetector": OffbeatDetector, "wave_group": wave_group}
 # Users receive these, and do not make them.
-RETURNED = {"Event", "GroupResults", "Model", "OffbeatError", "Result", "Stream", "Update"}
+RETURNED = {"Event", "Model", "OffbeatError", "Replay", "Result", "Stream", "Update"}
+RETURNED |= {"GroupModels", "GroupResults", "GroupStreams"}
 
 RIGHT = """
 result = offbeat.detect("a.csv", method=NearestWindow(window=48), direction="up", min_change="5%")

@@ -14,7 +14,7 @@ import pytest
 import offbeat
 from offbeat.events.event import KINDS
 from offbeat.synthetic import recipes
-from offbeat.synthetic.event_kinds import FAULT_ROWS, with_fault
+from offbeat.synthetic.event_kinds import FAULT_ROWS, OPTIONS, with_fault
 
 DOCS = Path(__file__).parents[1] / "docs"
 
@@ -116,6 +116,30 @@ def test_many_hosts(follow, cli):
     assert list(recent.host) == ["db-2"]
 
 
+def test_a_solar_plant(follow):
+    by_input, by_peers = follow(section("recipes.md", "A solar plant"))
+    for found in (by_input, by_peers):
+        assert set(found.channels) == {"power"} and set(found.inverter) == {"B", "E"}
+        trips = [f"2026-06-{day} 12:00" for day in ("08", "11", "17")]
+        assert seconds(found[found.inverter == "B"]) == near(*trips)
+        assert set(found[found.inverter == "E"].start.str[:10]) <= {"2026-06-19", "2026-06-20"}
+
+
+def test_a_chain_of_shops(follow, cli):
+    plain, informed, _, by_model = follow(section("recipes.md", "A chain of shops"))
+    assert len(plain) > 20 and "--holidays DE" in cli("detect", "shops.csv", "--by", "shop").err
+    assert list(informed.shop) == ["Kassel"] and seconds(informed) == near("2025-02-12")
+    assert list(by_model.start) == list(informed.start)
+    cleaned, given = pd.read_csv("clean.csv"), pd.read_csv("shops.csv")
+    assert (cleaned.sales != given.sales).sum() == 1
+
+
+def test_a_replay(cli):
+    text = section("recipes.md", "Before you turn on alerts")
+    out = cli(*shlex.split(re.search(r"^\$ offbeat (.*)", text, re.M)[1])).out
+    assert block(text, "text").strip() in out
+
+
 def test_an_ecg(follow):
     odd = recipes.ecg()[1][list(recipes.ODD_BEATS)] * recipes.ECG_RATE
     by_default, by_beat = follow(section("recipes.md", "An ECG"))
@@ -126,7 +150,7 @@ def test_an_ecg(follow):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_kind_has_a_true_example_and_a_small_picture(kind):
-    (event,) = offbeat.detect(with_fault(kind)).events
+    (event,) = offbeat.detect(with_fault(kind), **OPTIONS.get(kind, {})).events
     assert event.kind == kind
     assert event.first <= FAULT_ROWS[kind][len(FAULT_ROWS[kind]) // 2] <= event.last
     picture = f"pictures/{kind.replace(' ', '-')}.png"

@@ -11,10 +11,12 @@ from offbeat.release import VERSION
 if TYPE_CHECKING:
     from offbeat import detectors as detectors
     from offbeat import metrics as metrics
-    from offbeat.api.functions import detect, fit, load
-    from offbeat.api.group_results import GroupResults
+    from offbeat.api.functions import detect, fit, load, replay
+    from offbeat.api.groups.models import GroupModels, GroupStreams
+    from offbeat.api.groups.results import GroupResults
     from offbeat.api.model import Model, Stream
     from offbeat.api.rating import rate
+    from offbeat.api.replaying import Replay
     from offbeat.api.result import Result
     from offbeat.errors import OffbeatError
     from offbeat.events.event import Event
@@ -26,9 +28,12 @@ if TYPE_CHECKING:
 __version__ = VERSION
 __all__ = [
     "Event",
+    "GroupModels",
     "GroupResults",
+    "GroupStreams",
     "Model",
     "OffbeatError",
+    "Replay",
     "Result",
     "Stream",
     "TimeSeries",
@@ -38,15 +43,19 @@ __all__ = [
     "load",
     "rate",
     "read",
+    "replay",
     "select",
 ]
 
 # Each name is imported on first use, which keeps `import offbeat` and `offbeat --help` quick.
 _HOMES = {
     "Event": "events.event",
-    "GroupResults": "api.group_results",
+    "GroupModels": "api.groups.models",
+    "GroupResults": "api.groups.results",
+    "GroupStreams": "api.groups.models",
     "Model": "api.model",
     "OffbeatError": "errors",
+    "Replay": "api.replaying",
     "Result": "api.result",
     "Stream": "api.model",
     "TimeSeries": "series",
@@ -56,6 +65,7 @@ _HOMES = {
     "load": "api.functions",
     "rate": "api.rating",
     "read": "io.read",
+    "replay": "api.functions",
     "select": "selection.fleet.run",
 }
 _MODULES = ("detectors", "metrics", "sklearn", "spark")

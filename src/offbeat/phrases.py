@@ -20,3 +20,11 @@ def listed(names: Iterable[object], most: int = 6) -> str:
     if len(shown) > most:
         shown[most - 1 :] = [f"{len(shown) - most + 1:,} more"]
     return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def nearest(name: str, known: Iterable[str]) -> list[str]:
+    """Up to three of `known` that `name` may be a slip for, in any case."""
+    from difflib import get_close_matches
+
+    by_lower = {own.lower(): own for own in known}
+    return [by_lower[own] for own in get_close_matches(name.lower(), by_lower)]

@@ -175,7 +175,7 @@ def test_the_public_methods_are_those_of_the_manual():
 
     assert public(offbeat.Model) == {"detect", "stream", "save"}
     assert public(offbeat.Stream) == {"update", "learning", "save"}
-    assert public(offbeat.Result) == {"to_frame", "annotate", "plot", "report"}
+    assert public(offbeat.Result) == {"to_frame", "annotate", "cleaned", "plot", "report"}
 
 
 def test_threads_may_detect_at_once_and_share_a_model():

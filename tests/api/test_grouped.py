@@ -8,7 +8,7 @@ import pyarrow as pa
 import pytest
 
 import offbeat
-from offbeat.api import grouped
+from offbeat.api.groups import tasks
 from offbeat.parallel import Workers
 from tests.hosts import SPIKES, hosts
 
@@ -138,7 +138,7 @@ def test_processes_give_the_same_results_and_their_notes_are_logged(monkeypatch,
     frame = hosts().assign(note="text")
     here = offbeat.detect(frame, by="host", method="spike")
     monkeypatch.setenv("OFFBEAT_THREADS", "2")
-    monkeypatch.setattr(grouped, "_ROWS_WORTH_PROCESSES", 0)
+    monkeypatch.setattr(tasks, "_ROWS_WORTH_PROCESSES", 0)
     with caplog.at_level(logging.INFO, "offbeat"):
         spread = offbeat.detect(frame, by="host", method="spike")
     assert spread.annotate().equals(here.annotate()) and spread.failed == here.failed
@@ -155,7 +155,7 @@ def test_a_group_that_kills_its_worker_does_not_fail_the_rest_of_its_batch(monke
                 yield (None, "It died.") if any(task.key == 7 for task in batch) else job(batch)
 
     monkeypatch.setenv("OFFBEAT_THREADS", "1")
-    monkeypatch.setattr(grouped, "Workers", Fragile)
+    monkeypatch.setattr(tasks, "Workers", Fragile)
     frame = pd.concat([hosts()[:60].assign(host=number) for number in range(24)])
     results = offbeat.detect(frame, by="host", method="spike")
     assert sizes[0] > 1 and results.failed == {7: "It died."}

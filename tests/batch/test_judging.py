@@ -4,6 +4,7 @@ import pytest
 
 import offbeat
 from offbeat.detectors.contract import Recording, Reference
+from offbeat.ensemble.fitted_model import in_phase
 from offbeat.ensemble.recording_scores import recording_scores
 from offbeat.sklearn import OffbeatDetector
 from offbeat.synthetic import signals
@@ -25,8 +26,8 @@ def test_selection_and_scikit_learn_see_the_scores_of_detect():
     model = offbeat.fit(values[:960])
     scores = model.detect(values[960:]).scores
     learned = Reference([Recording(values[:960], np.arange(960))], model.ensemble.rhythm)
-    later = Recording(values[960:], np.arange(960, 1500))
-    np.testing.assert_allclose(recording_scores(model.ensemble, later, learned), scores, atol=0.02)
+    later = in_phase(values[960:], model)
+    np.testing.assert_allclose(recording_scores(model.ensemble, later, learned), scores)
     detector = OffbeatDetector().fit(values[:960])
     np.testing.assert_array_equal(-detector.score_samples(values[960:]), scores)
 

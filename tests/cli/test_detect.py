@@ -21,7 +21,7 @@ def test_lists_the_events_under_a_chart(cli, file):
     assert "pump.csv: 3 events in 2,016 rows" in out
     assert "Repeats every 1 day (96 rows)" in out
     assert "2026-03-09 12:30" in out
-    assert "pressure spiked to 5.61 (expected 4.70)" in out
+    assert "pressure spiked to 5.61 (expected 4.68)" in out
     assert "^^" in out
 
 

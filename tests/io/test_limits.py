@@ -14,7 +14,7 @@ import pyarrow.parquet
 import pytest
 
 import offbeat
-from offbeat.api.splitting import SplitTable
+from offbeat.api.groups.splitting import SplitTable
 from offbeat.errors import OffbeatError
 from offbeat.io import contents
 from offbeat.io.read import read

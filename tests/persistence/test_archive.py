@@ -12,7 +12,8 @@ from hypothesis import strategies as st
 import offbeat
 from offbeat.persistence.archive import from_bytes, to_bytes
 from offbeat.stored import Stored
-from tests.fixtures.make_version_1 import METHODS, later_rows
+from tests.fixtures.make_version_1 import METHODS, TRAIN, later_rows
+from tests.fixtures.make_version_3 import plant
 
 FIXTURES = Path(__file__).parents[1] / "fixtures" / "version-1"
 
@@ -80,6 +81,18 @@ def test_a_saved_stream_opens_for_good(version):
     update = stream.update(later_rows()[105:])
     assert [(event.first, event.last, event.channels) for event in update.closed] == [
         (100, 111, ("flow",))
+    ]
+
+
+def test_saved_groups_open_for_good_with_what_the_user_knew():
+    folder, later = FIXTURES.with_name("version-3"), plant()[TRAIN:]
+    later.loc["2026-02-05", "flow"] = later.loc["2026-02-07", "flow"] = 50
+    (event,) = offbeat.load(folder / "groups.offbeat").detect(later)["north"].events
+    assert (event.first, event.last, event.channels) == (100, 111, ("flow",))
+    closed = offbeat.load(folder / "groups.state").update(later[50:])["north"].closed
+    assert [(event.first, event.channels) for event in closed] == [
+        (49, ("valve",)),
+        (100, ("flow",)),
     ]
 
 

@@ -127,3 +127,23 @@ def test_blank_rows_are_an_event_from_the_first_to_the_last():
     values[640:670] = np.nan
     (event,) = offbeat.fit(values[:600]).stream().update(values[600:]).closed
     assert (event.first, event.last, event.summary) == (40, 69, "No data from value for 30 rows")
+
+
+def test_a_blank_channel_puts_no_blame_on_those_that_follow_it():
+    random = np.random.default_rng(0)
+    values = np.sin(np.arange(2000) / 15)[:, None] + random.normal(0, 0.05, (2000, 3))
+    values[1500:1560, 0] = np.nan
+    closed = offbeat.fit(values[:1000]).stream().update(values[1000:]).closed
+    for events in (closed, offbeat.detect(values).events):
+        assert [event.kind for event in events] == ["missing data"]
+
+
+def test_an_old_stream_keeps_its_faults_out_of_learning_and_its_model_small():
+    values = noise(30_000)
+    values[24_000:24_040] += 30
+    stream = offbeat.fit(values[:1000]).stream()
+    stream.update(values[1000:])
+    (run,) = stream.engine.history.runs()
+    blank = run.positions[np.isnan(run.values[:, 0])]
+    assert set(range(24_000, 24_040)) <= set(blank) and len(blank) < 50
+    assert stream.model.older_readings is None and len(stream.engine.history.older_readings)

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 _LOGGER = logging.getLogger("offbeat.assumptions")
 
 
-def log_notes(notes: Iterable[str], source: str = "") -> None:
-    """One record at the level INFO for each note, which Python shows only when asked to."""
+def log_notes(notes: Iterable[str], source: str = "", level: int = logging.INFO) -> None:
+    """One record for each note. Python shows those at the level INFO only when asked to."""
     for note in notes:
-        _LOGGER.info("%s%s", f"{source}: " if source else "", note)
+        _LOGGER.log(level, "%s%s", f"{source}: " if source else "", note)

@@ -9,7 +9,7 @@ import numpy as np
 
 from offbeat.errors import OffbeatError
 from offbeat.io.read import read
-from offbeat.series import Ints, TimeSeries
+from offbeat.series import Floats, Ints, TimeSeries
 from offbeat.timegrid.clock import microseconds
 
 if TYPE_CHECKING:
@@ -48,6 +48,55 @@ def column_names(frame: Any) -> set[str]:
     """Empty for a single column."""
     arrow = library_of(frame) == "pyarrow"
     return set(map(str, frame.column_names if arrow else getattr(frame, "columns", ())))
+
+
+def columns_of(frame: Any) -> dict[Any, np.ndarray]:
+    """By their titles. A single column has None for one."""
+    if library_of(frame) == "pyarrow":
+        return {name: np.asarray(frame[name]) for name in frame.column_names}
+    if not hasattr(frame, "columns"):
+        return {None: frame.to_numpy()}
+    return {name: frame[name].to_numpy() for name in frame.columns}
+
+
+def without_columns(frame: Any, names: Collection[str]) -> Any:
+    """Of a frame of pandas or Polars."""
+    return frame[[name for name in frame.columns if str(name) not in names]]
+
+
+def with_cells(frame: Any, cells: Mapping[Any, Floats]) -> Any:
+    """A new frame of the same library, with those `cells` put in that are not NaN.
+
+    A column of whole numbers stays one.
+    """
+    library = library_of(frame)
+    frame = frame.copy() if library == "pandas" else frame
+    for title, new in cells.items():
+        column, rows = frame if title is None else frame[title], np.flatnonzero(np.isfinite(new))
+        values = np.rint(new[rows]) if "int" in str(_type_of(column)).lower() else new[rows]
+        if library == "pandas":
+            column = column.copy()
+            column.iloc[rows] = type(column)(values).astype(column.dtype).array
+            if title is None:
+                return column
+            frame[title] = column
+        elif library == "polars":
+            import polars as pl
+
+            column = column.clone().scatter(rows, pl.Series(values).cast(column.dtype))
+            frame = column if title is None else frame.with_columns(column)
+        else:
+            import pyarrow as pa
+            import pyarrow.compute as pc
+
+            put = pa.array(values).cast(column.type)
+            column = pc.replace_with_mask(column.combine_chunks(), np.isfinite(new), put)
+            frame = frame.set_column(frame.column_names.index(title), title, column)
+    return frame
+
+
+def _type_of(column: Any) -> Any:
+    return column.dtype if hasattr(column, "dtype") else column.type
 
 
 def free_name(name: str, taken: Collection[Any]) -> str:

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, cast
+from typing import Any, Unpack, cast
 
 import numpy as np
 
-from offbeat.api.choices import Direction, Rule
+from offbeat.api.choices import ReportingOptions
 from offbeat.api.matching import match_channels
 from offbeat.api.result import Result
 from offbeat.api.samples import parse_samples
@@ -22,18 +22,23 @@ from offbeat.ensemble.policy import Policy
 from offbeat.errors import OffbeatError, UnsuitableError
 from offbeat.events.event import Event
 from offbeat.io.read import has_default_names, read
+from offbeat.knowledge.exclusions import blanked
+from offbeat.knowledge.holidays import require_days
 from offbeat.persistence.archive import save
 from offbeat.phrases import counted
+from offbeat.scoring.scale import THRESHOLD
 from offbeat.series import Floats, TimeSeries
 from offbeat.stored import Stored, require
-from offbeat.streaming.alignment import SampleAligner, parse_time
+from offbeat.streaming.alignment import Rows, SampleAligner, parse_time
 from offbeat.streaming.chunk import Chunk
 from offbeat.streaming.engine import StreamEngine
+from offbeat.streaming.limit_watch import LimitWatch
 from offbeat.streaming.row_buffer import RowBuffer
 from offbeat.streaming.update import Update
 from offbeat.timegrid.grid import Grid, to_grid
 
 _MOST_LEARNING_ROWS = 16384
+_UNSURE = "An input has been missing, or far outside what was learned. The range was wide then."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,8 +67,11 @@ class Model(FittedModel, tag="model"):
             [2]
         """
         series, grid = lay_out(data, self.plan)
+        grid = blanked(grid, series, self.plan.policy.exclude)
         runs = runs_of(grid)
         if self.plan.clock is None or series.times is None:
+            if self.plan.policy.holidays:
+                require_days(None)
             runs = [in_phase(run.values, self) for run in runs]
         return Result._of(examine(series, grid, runs, self), data, self.plan.policy)
 
@@ -109,7 +117,8 @@ class Stream(Stored, tag="stream"):
     Attributes:
         model: The model in use, or None while the stream learns its first.
         counts: How many samples came, and how many were late, repeated, missing or invalid.
-        open_event: The event that is still open, or None.
+        open_event: The event that is still open, or None. That of a limit comes first.
+        open_events: All that are, since each channel's limit has an event of its own.
 
     Example:
         >>> import numpy as np, offbeat
@@ -127,7 +136,8 @@ class Stream(Stored, tag="stream"):
     wanted: int = 0
     """Samples still to come before the first model is learned."""
     notes: list[str] = field(default_factory=list)
-    """Why the first model could not be learned yet, if so."""
+    """Why the first model could not be learned yet, or that an input could not be used."""
+    limits: LimitWatch = field(default_factory=LimitWatch)
 
     @classmethod
     def learning(
@@ -136,12 +146,7 @@ class Stream(Stored, tag="stream"):
         method: str | Method = "auto",
         rows: int = 200,
         seed: int = 0,
-        *,
-        sensitivity: float = 1.0,
-        direction: Direction = "both",
-        threshold: Rule = "pot",
-        min_change: float | str = 0.0,
-        ignore: str | Sequence[str] = (),
+        **options: Unpack[ReportingOptions],
     ) -> Stream:
         """A stream with no model. It learns one from its first `rows` samples.
 
@@ -154,22 +159,23 @@ class Stream(Stored, tag="stream"):
             >>> stream.model.rows
             100
         """
-        policy, names = (
-            Policy(sensitivity, direction, threshold, min_change, ignore),
-            tuple(channels),
-        )
+        policy, names = Policy.of(**options), tuple(channels)
         named = not has_default_names(TimeSeries(np.empty((0, len(names))), channels=names))
         plan = Plan(resolve(method), policy, whole_setting("seed", seed, 0), names, named, {})
-        policy.check()
         if not names:
             raise OffbeatError("A stream needs at least one channel. Give their names.")
-        rows = whole_setting("rows", rows, plan.method.fewest_rows)
-        early = RowBuffer(max(rows, _MOST_LEARNING_ROWS), np.zeros((0, 1 + len(names))))
+        policy.check_names(names)
+        return cls._without_model(plan, whole_setting("rows", rows, plan.method.fewest_rows))
+
+    @classmethod
+    def _without_model(cls, plan: Plan, rows: int) -> Stream:
+        early = RowBuffer(max(rows, _MOST_LEARNING_ROWS), np.zeros((0, 1 + len(plan.channels))))
         return cls(plan, SampleAligner(odd_steps=None), early=early, wanted=rows)
 
     def check(self) -> None:
         model = self.model
         require(not model or len(model.channels) == len(self.plan.channels), "number of channels")
+        require({*self.limits.open, *self.plan.policy.limits} <= {*self.plan.channels}, "limit")
 
     @property
     def model(self) -> Model | None:
@@ -186,7 +192,12 @@ class Stream(Stored, tag="stream"):
 
     @property
     def open_event(self) -> Event | None:
-        return self.engine.event() if self.engine else None
+        return next(iter(self.open_events), None)
+
+    @property
+    def open_events(self) -> list[Event]:
+        learned = self.engine.event() if self.engine else None
+        return [*self.limits.events(self.plan), *filter(None, [learned])]
 
     def update(self, values: Any, times: Any = None, *, learn: bool = True) -> Update:
         """Score the next samples.
@@ -208,30 +219,57 @@ class Stream(Stored, tag="stream"):
         if chunk.incomplete:
             counts["missing"] += chunk.incomplete - invalid
             counts["invalid"] += invalid
+        if stamps is None and count and self.plan.policy.holidays and not self.engine:
+            require_days(None)
         done = 0
         while self.engine is None and done < count and learn:
             done = self._gather(readings, chunk, done)
         if self.engine and done < count:
             later = stamps if stamps is None or not done else stamps[done:]
+            policy = self.plan.policy
+            plain = not (policy.limits or policy.exclude or policy.inputs or self.limits.open)
             for rows in self.intake.admit(
                 readings[done:] if done else readings, later, self.plan.clock
             ):
                 if done:
                     rows.sources[rows.sources >= 0] += done
-                self.engine.take(rows, chunk)
+                if plain:
+                    self.engine.take(rows, chunk)
+                else:
+                    self._take_with_knowledge(rows, chunk)
         counts["samples"] += count
         return chunk.update
+
+    def _watched(self, rows: Rows, chunk: Chunk) -> Iterator[tuple[Rows, bool]]:
+        """Parts of `rows`, each with whether it is excluded. The others meet the limits."""
+        for part, is_excluded in chunk.by_exclusion(rows, self.plan.policy.exclude):
+            if is_excluded:
+                self.limits.end(list(self.limits.open), self.plan, chunk)
+                yield part, True
+                continue
+            threshold = THRESHOLD / self.plan.policy.sensitivity
+            for piece in self.limits.parts(part, self.plan, threshold, chunk):
+                yield piece, False
+
+    def _take_with_knowledge(self, rows: Rows, chunk: Chunk) -> None:
+        assert self.engine
+        for part, is_excluded in self._watched(rows, chunk):
+            (self.engine.pass_over if is_excluded else self.engine.take)(part, chunk)
+        if chunk.unsure:
+            self.notes = [_UNSURE]
 
     def _gather(self, readings: Floats, chunk: Chunk, done: int) -> int:
         """Keep samples to learn from, and learn once there are enough. Returns the next one."""
         assert self.early is not None
         part = slice(done, min(done + self.wanted, len(readings)))
         stamps = None if chunk.times is None else chunk.times[part]
-        for rows in self.intake.admit(readings[part], stamps, None):
-            table = self.early.extend(len(rows.sources))
-            table[:, 0] = np.nan if chunk.instants is None else chunk.instants[part][rows.sources]
-            table[:, 1:] = rows.readings
-            self.wanted -= len(table)
+        for admitted in self.intake.admit(readings[part], stamps, None):
+            admitted.sources[:] += done
+            for rows, is_excluded in self._watched(admitted, chunk):
+                table = self.early.extend(len(rows.sources))
+                table[:, 0] = np.nan if chunk.instants is None else chunk.instants[rows.sources]
+                table[:, 1:] = np.nan if is_excluded else rows.readings
+                self.wanted -= 0 if is_excluded else len(table)
         if self.wanted <= 0:
             try:
                 self._learn_first_model(self.early.rows)
@@ -287,7 +325,7 @@ def adopt_model(stream: Stream, model: Model) -> Event | None:
             f"The stream has {counted(len(stream.plan.channels), 'channel')} and the model "
             f"{len(model.channels)}. Start a new stream from the model."
         )
-    closed = stream.open_event
+    closed = stream.engine.event() if stream.engine else None
     if stream.engine:
         # The model's data may end before the stream's, so it warms up on the stream's own rows.
         readings = stream.engine.history.runs()[-1].values
@@ -308,7 +346,7 @@ def adopt_model(stream: Stream, model: Model) -> Event | None:
 
 
 def change_policy(stream: Stream, **choices: Any) -> None:
-    """Go on with another `sensitivity` or `direction`."""
+    """Go on with other choices about what to report."""
     stream.plan = stream.plan.with_policy(**choices)
     if stream.engine:
         stream.engine.use(with_policy(stream.engine.scorer.model, **choices))

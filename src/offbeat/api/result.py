@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import logging
 import os
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from offbeat.api import frames
+from offbeat.api import cleaning, frames
 from offbeat.api.assumptions import log_notes
 from offbeat.batch.findings import Findings
 from offbeat.ensemble.policy import Policy
@@ -31,6 +32,7 @@ class Result(Findings):
         expected: The expected values, rows x channels, in the data's units.
         lower, upper: The normal range, shaped like `expected`. 99% of normal rows lie in it.
         probability: For each row, if the method gives one. Otherwise None.
+        shaded: Under "excluded" and "holiday", True for each such row, if there is any.
         series: The data as it was read.
         method, detectors, periods, notes: What was used, found and assumed.
 
@@ -100,6 +102,28 @@ class Result(Findings):
             frame, {"score": self.scores[rows], "anomaly": self.flags[rows]}
         )
         return added if frame is self._frame else added.lazy()
+
+    def cleaned(self) -> Any:
+        """The caller's frame, with the faulty values replaced by the expected ones.
+
+        Only the blamed channels change. Missing values stay missing, and a change that lasts is
+        left as it is, with a logged note. For data that was no frame, such as a path or an array,
+        this is a pandas frame of the channels as they were read.
+
+        Example:
+            >>> import numpy as np, pandas as pd, offbeat
+            >>> frame = pd.DataFrame({"flow": np.random.default_rng(0).normal(20, 1, 1000)})
+            >>> frame.loc[700, "flow"] = 95
+            >>> round(float(offbeat.detect(frame).cleaned().flow[700]))
+            20
+        """
+        new, notes = cleaning.replacements(self)
+        log_notes(notes, self.series.name, logging.WARNING)
+        frame = frames.collected(self._frame)
+        if frame is None or (cells := cleaning.changed_cells(frame, self.series, new)) is None:
+            return cleaning.as_read(self.series, new)
+        changed = frames.with_cells(frame, cells)
+        return changed if frame is self._frame else changed.lazy()
 
     def plot(self) -> Figure:
         """A Plotly figure: the series in its normal range with its events, above the score.

@@ -15,10 +15,13 @@ from offbeat.batch.events import examine
 from offbeat.batch.judging import judge
 from offbeat.detectors.contract import Method, Recording, whole_setting
 from offbeat.detectors.registry import resolve
+from offbeat.ensemble.fitted_model import with_policy
 from offbeat.ensemble.learning import Piece, Plan, grid_to_learn_on, joined, runs_of
 from offbeat.ensemble.policy import Policy
 from offbeat.errors import OffbeatError
 from offbeat.io.read import has_default_names, read
+from offbeat.knowledge.exclusions import blanked, is_timed
+from offbeat.phrases import counted
 from offbeat.series import TimeSeries
 from offbeat.streaming.online_scorer import OnlineScorer
 from offbeat.timegrid.grid import Grid, to_grid
@@ -39,31 +42,66 @@ def fit_within(
     grid = grid_to_learn_on(series)
     stop = None
     if train is not None:
-        if isinstance(train, bool) or not 0 < int(train) <= len(series):
-            raise OffbeatError(
-                f"The number of training rows must be from 1 to the {len(series):,} rows of the "
-                f"data, not {train}."
-            )
-        stop = int(np.partition(grid.rows, int(train) - 1)[int(train) - 1]) + 1
-    model, training = Model._learn(runs_of(grid, stop), _plan(series, grid, method, seed, policy))
+        rows = check_rows(train, series)
+        stop = int(np.partition(grid.rows, rows - 1)[rows - 1]) + 1
+    plan, whole = _plan(series, grid, method, seed, policy), runs_of(grid, stop)
+    grid = blanked(grid, series, policy.exclude)
+    model, training = _learn(runs_of(grid, stop), whole, plan)
     return model, training, grid, stop or len(grid.values)
+
+
+def check_rows(train: Any, series: TimeSeries) -> int:
+    if isinstance(train, bool) or not 0 < int(train) <= len(series):
+        raise OffbeatError(
+            f"The number of training rows must be from 1 to the {len(series):,} rows of the "
+            f"data, not {train}."
+        )
+    return int(train)
+
+
+def fit_for(train: Any, method: str | Method, seed: int, policy: Policy) -> Model:
+    """A model for other data, whose rows the excluded periods of `policy` count."""
+    timed = replace(policy, exclude=tuple(filter(is_timed, policy.exclude)))
+    return with_policy(fit_model(train, method, seed, timed), exclude=policy.exclude)
 
 
 def fit_model(train: Any, method: str | Method, seed: int, policy: Policy) -> Model:
     first, *others = (read(part) for part in recordings_in(train))
     grid = grid_to_learn_on(first)
     plan = _plan(first, grid, method, seed, policy)
-    runs = runs_of(grid)
+    runs, whole = runs_of(blanked(grid, first, policy.exclude)), runs_of(grid)
+    # Row numbers are those of the first recording, and mean nothing in any other data.
+    lasting = tuple(filter(is_timed, policy.exclude))
     for other in others:
         series = match_channels(other, plan.channels, plan.named)
-        runs += runs_of(to_grid(series, plan.clock if series.times is not None else None))
+        grid = to_grid(series, plan.clock if series.times is not None else None)
+        runs, whole = runs + runs_of(blanked(grid, series, lasting)), whole + runs_of(grid)
     timed = plan.clock is not None and all(other.times is not None for other in others)
-    if timed:
-        runs.sort(key=lambda run: run.positions[-1])
-    model, training = Model._learn(runs, plan, on_one_clock=timed or not others)
+    for own in (runs, whole) if timed else ():
+        own.sort(key=lambda run: run.positions[-1])
+    model, training = _learn(runs, whole, plan, on_one_clock=timed or not others)
+    model = with_policy(model, exclude=lasting)
     if model.ensemble.baseline and policy.rule != "pot":
         model = _with_plain_threshold(model, runs, training)
     return model
+
+
+def _learn(
+    runs: list[Recording], whole: list[Recording], plan: Plan, on_one_clock: bool = True
+) -> tuple[Model, list[Piece]]:
+    """`whole` are the `runs` with their excluded rows, which are no gaps."""
+    if not plan.policy.exclude:
+        return Model._learn(runs, plan, on_one_clock)
+    left, given = (np.isfinite(joined(own).values).any(axis=1).sum() for own in (runs, whole))
+    if left < plan.method.fewest_rows <= given:
+        raise OffbeatError(
+            f"The excluded periods leave {counted(int(left), 'row')} to learn from, and at least "
+            f"{plan.method.fewest_rows} are needed. Exclude less, or learn from more rows."
+        )
+    model, training = Model._learn(runs, plan, on_one_clock)
+    if model.ensemble.baseline:
+        model = model._with_usual_gaps(joined(whole) if on_one_clock else whole[-1])
+    return model, training
 
 
 def _with_plain_threshold(model: Model, runs: list[Recording], training: list[Piece]) -> Model:
@@ -90,6 +128,14 @@ def recordings_in(train: Any) -> list[Any]:
 
 def _plan(series: TimeSeries, grid: Grid, method: str | Method, seed: int, policy: Policy) -> Plan:
     policy.check()
+    if policy.peers:
+        policy = replace(policy, inputs=series.channels[len(series.channels) // 2 :])
+    policy.check_names(series.channels)
+    if series.times is None and any(map(is_timed, policy.exclude)):
+        raise OffbeatError(
+            "An excluded period is given in times, and the data has none. Name their column with "
+            "--time, or give row numbers, as in 100..250."
+        )
     return Plan(
         resolve(method),
         policy,

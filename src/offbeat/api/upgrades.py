@@ -16,7 +16,6 @@ from offbeat.stored import Stored, require
 from offbeat.streaming.adaptive_threshold import AdaptiveThreshold
 from offbeat.streaming.engine import StreamEngine
 from offbeat.streaming.open_event import OpenEvent
-from offbeat.streaming.refit_history import FAULT
 from offbeat.streaming.row_buffer import RowBuffer
 
 _POSITION, _FAULT, _READINGS = 0, 2, 3
@@ -66,7 +65,7 @@ class FirstStreamEngine(Stored, tag="stream-engine.version-1"):
             replace(model, last_readings=readings, last_positions=positions)
         )
         engine.scorer.model = model
-        engine.history.recent.rows[:, FAULT] = table[-len(engine.history.recent.rows) :, _FAULT]
+        engine.history.mark_faults(table[:, _FAULT] > 0)
         engine.recent = replace(self.recent, keep=max(self.recent.keep, engine.recent.keep))
         if not model.ensemble.plain_level:
             engine.threshold = AdaptiveThreshold.above(self.tail, model.ensemble.gap)

@@ -7,6 +7,7 @@ import numpy as np
 
 from offbeat.batch.findings import Findings
 from offbeat.batch.judging import judge
+from offbeat.batch.known import knowledge_notes, limit_events, not_at_limits, shaded_rows
 from offbeat.batch.missing import missing_data
 from offbeat.batch.stretch import EventStretch, Judgement
 from offbeat.detectors.contract import Recording
@@ -31,16 +32,20 @@ def examine(
     judged = judge(runs, grid.breaks, model, training, trained)
     placer = _EventPlacer(series, grid, model, judged)
     placed = [placer.fault(stretch) for stretch in judged.stretches]
-    placed += [placer.gap(*gap) for gap in missing_data(grid, model, judged.threshold)]
+    gaps = missing_data(series, grid, model, judged.threshold)
+    placed += [placer.gap(*gap) for gap in gaps]
+    breached = limit_events(series, grid, model, judged)
+    ordered = sorted(
+        [*not_at_limits(list(filter(None, placed)), breached), *breached],
+        key=lambda pair: (pair[0].start, -pair[0].stop),
+    )
     events, flags = [], np.zeros(len(judged.scores), bool)
-    for rows, event in sorted(
-        filter(None, placed), key=lambda pair: (pair[0].start, -pair[0].stop)
-    ):
-        if policy.reports(event.kind, event.observed, event.expected):
+    for rows, event in ordered:
+        if policy.reports(event):
             events.append(event)
             flags[rows] = True
-    closest = placer.fault(judged.closest) if judged.closest and not any(placed) else None
-    notes = model.notes
+    closest = placer.fault(judged.closest) if judged.closest and not ordered else None
+    notes = (*model.notes, *knowledge_notes(series, grid, model, judged, events))
     if len(series) < ensemble.span:
         notes += (f"Some detectors need {ensemble.span:,} rows, and so had no say.",)
     back = slice(None) if placer.order is None else grid.rows
@@ -51,7 +56,7 @@ def examine(
         events,
         judged.expected[back],
         model.plan.method.name,
-        (*dict.fromkeys(ensemble.detectors), *(("missing data",) if ensemble.baseline else ())),
+        detectors_of(model),
         model.periods,
         tuple(dict.fromkeys((*series.notes, *grid.notes, *notes))),
         flags[back],
@@ -59,7 +64,14 @@ def examine(
         judged.lower[back],
         judged.upper[back],
         closest[1] if closest and closest[1].score > 0 else None,
+        shaded_rows(series, model.plan),
     )
+
+
+def detectors_of(model: FittedModel) -> tuple[str, ...]:
+    """All that an event can be detected by."""
+    facts = {"missing data": model.ensemble.baseline, "limit": model.plan.policy.limits}
+    return (*dict.fromkeys(model.ensemble.detectors), *filter(facts.get, facts))
 
 
 class _EventPlacer:

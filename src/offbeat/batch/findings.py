@@ -1,6 +1,7 @@
 """What was found in a whole series, as plain data."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -33,3 +34,5 @@ class Findings:
     """The normal range, shaped like `expected`. 99% of normal rows lie in it."""
     closest: Event | None = None
     """If there is no event: what came closest to being one."""
+    shaded: Mapping[str, np.ndarray] = field(default_factory=dict)
+    """Under "excluded" and "holiday", True for each such input row."""

@@ -24,8 +24,7 @@ def judge_by_scorer(rows: Recording, breaks: Ints, model: FittedModel, trained: 
     scores, band = np.empty(count), np.empty((3, count, channels))
     blame = np.zeros((count, channels), np.float32)
     threshold, weighed = model.threshold, {}
-    learned = Recording(model.last_readings, model.last_positions)
-    for block, excerpt in excerpts(model.ensemble, rows, breaks, trained, learned):
+    for block, excerpt in excerpts(model.ensemble, rows, breaks, trained, model._learned):
         advance("Scoring", block.start, count)
         scored, own = ExcerptScores(excerpt), slice(block.start - block.stop, None)
         scores[block] = scored.scores()[own]

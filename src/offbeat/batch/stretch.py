@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from offbeat.events.explain import CONTEXT_ROWS, EventContext
-from offbeat.series import Floats
+from offbeat.series import Bools, Floats
 
 
 class EventStretch(NamedTuple):
@@ -25,6 +25,8 @@ class Judgement:
     stretches: list[EventStretch] = field(default_factory=list)
     closest: EventStretch | None = None
     probability: Floats | None = None
+    unsure: Bools | None = None
+    """The rows in which an input was missing, or far outside what was learned."""
 
 
 def stretch_of(

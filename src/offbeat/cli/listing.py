@@ -76,6 +76,9 @@ def _table(result: Result, listed: list[tuple[int, Event]]) -> Table:
     timed = series.times is not None or series.rate
     table.add_column("#", justify="right")
     table.add_column("Start" if timed else "Row", no_wrap=True)
+    alarms = getattr(result, "alarms", ())
+    if alarms:
+        table.add_column("Alarm", no_wrap=True)
     table.add_column("Lasts", justify="right", no_wrap=True)
     table.add_column("Score", justify="right", no_wrap=True)
     table.add_column("Kind")
@@ -94,7 +97,11 @@ def _table(result: Result, listed: list[tuple[int, Event]]) -> Table:
             minutes, seconds = divmod(round(event.first / series.rate, 2), 60)
             start, lasts = f"{minutes:.0f}:{seconds:05.2f}", describe_span(rows / series.rate)
         score = f"{event.score:.1f}" if event.score < 1000 else ">999"
-        table.add_row(str(number), start, lasts, score, event.kind, plain(event.summary))
+        rung = [
+            f"row {row:,}" if series.times is None else series.times[row].strftime(pattern)
+            for row in alarms[number - 1 : number]
+        ]
+        table.add_row(str(number), start, *rung, lasts, score, event.kind, plain(event.summary))
     return table
 
 

@@ -18,6 +18,7 @@ _COMMANDS = (
     "inspect",
     "fit",
     "stream",
+    "replay",
     "rate",
     "select",
     "monitor",

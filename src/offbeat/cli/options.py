@@ -12,8 +12,13 @@ from offbeat.errors import OffbeatError
 from offbeat.io.folders import find_files
 
 if TYPE_CHECKING:
+    from offbeat.api.groups.models import GroupModels
     from offbeat.api.model import Model
     from offbeat.detectors.contract import Method
+
+
+LEARNED = {"threshold": "threshold", "inputs": "input", "holidays": "holidays"}
+"""The options that shape a model, each with its flag."""
 
 
 def valued(metavar: str, text: str, *flags: str) -> Any:
@@ -33,21 +38,10 @@ Settings = Annotated[
     list[str] | None, learning("--set", "NAME=VALUE", "A setting of the method. Repeatable.")
 ]
 Seed = Annotated[int, learning("--seed", "N", "The same seed gives the same result. 0 by default.")]
-Sensitivity = Annotated[
-    float | None, learning("--sensitivity", "X", "Above 1 reports more, below 1 less.")
+Keys = Annotated[
+    list[str] | None, valued("COLUMN", "A model for each value of this column. Repeatable.", "--by")
 ]
-Direction = Annotated[
-    str | None, learning("--direction", "up|down", "Report only rises, or only falls.")
-]
-Rule = Annotated[
-    str | None, learning("--threshold", "RULE", "pot (the default), 3-sigma or quantile.")
-]
-MinChange = Annotated[
-    str | None, learning("--min-change", "SIZE", "No event for less than this, such as 5 or 10%.")
-]
-Ignore = Annotated[
-    list[str] | None, learning("--ignore", "KIND", "Leave out a kind of event. Repeatable.")
-]
+Scheduler = Annotated[str | None, valued("ADDRESS", "Spread files or groups over Dask.")]
 ModelPath = Annotated[str | None, valued("FILE", "A model saved by offbeat fit.", "--model")]
 FailOnEvent = Annotated[
     bool, typer.Option("--fail-on-event", help="Exit with status 1 if there is an event.")
@@ -62,27 +56,16 @@ def given(**options: Any) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None}
 
 
-def policy_of(
-    sensitivity: float | None,
-    direction: str | None,
-    threshold: str | None,
-    min_change: str | None,
-    ignore: list[str] | None,
-) -> dict[str, Any]:
-    """What the user chose about which events to report, as arguments for `detect`."""
-    return given(
-        sensitivity=sensitivity,
-        direction=direction,
-        threshold=threshold,
-        min_change=min_change,
-        ignore=names_in(ignore) or None,
-    )
-
-
 def names_in(lists: list[str] | None) -> list[str]:
     """Each name once, from a flag that takes NAME,... and may be repeated."""
     names = (name.strip() for text in lists or () for name in text.split(","))
     return list(dict.fromkeys(filter(None, names)))
+
+
+def keys_in(by: list[str] | None) -> list[str]:
+    if by and not names_in(by):
+        raise OffbeatError("--by names no column. Give the one that tells the series apart.")
+    return names_in(by)
 
 
 def files_in(paths: list[str]) -> list[str]:
@@ -125,20 +108,37 @@ def _value(text: str) -> Any:
         return text
 
 
-def open_model(path: str, policy: dict[str, Any], training: dict[str, Any]) -> "Model":
-    """The model in a file, under the sensitivity and direction of `policy`."""
+def open_models(
+    path: str, policy: dict[str, Any], training: dict[str, Any]
+) -> "Model | GroupModels":
+    """The model in a file, or one for each group, under the choices of `policy`."""
     from offbeat.api.functions import load
+    from offbeat.api.groups.models import GroupModels, GroupStreams
     from offbeat.api.model import Model, with_policy
 
-    if clash := [*training, *(["threshold"] if "threshold" in policy else [])]:
+    if clash := [*training, *(flag for name, flag in LEARNED.items() if name in policy)]:
         raise OffbeatError(
             f"--{clash[0].replace('_', '-')} cannot go with --model, which has learned already. "
             "Leave one of them out."
         )
     if Path(path).is_dir() or Path(path).suffix == ".index":
         raise OffbeatError(f"--model takes one model's file, such as NAME.offbeat, not {path}.")
-    loaded = load(path)
-    model = loaded if isinstance(loaded, Model) else loaded.model
-    if model is None:
+    loaded: Any = load(path)
+    if isinstance(loaded, GroupStreams):
+        models = {key: own.model for key, own in loaded.items() if own.model}
+        loaded = GroupModels(loaded.by, models, {}) if models else None
+    elif not isinstance(loaded, Model | GroupModels):
+        loaded = loaded.model
+    if isinstance(loaded, GroupModels):
+        return loaded._with_policy(**policy)
+    if not isinstance(loaded, Model):
         raise OffbeatError(f"{path} is a stream that has no model yet. Make one with offbeat fit.")
-    return with_policy(model, **policy)
+    return with_policy(loaded, **policy)
+
+
+def open_model(path: str, training: dict[str, Any]) -> "Model":
+    from offbeat.api.model import Model
+
+    if not isinstance(model := open_models(path, {}, training), Model):
+        raise OffbeatError(f"{path} holds a model for each group. Fit one without --by.")
+    return model

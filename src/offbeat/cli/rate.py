@@ -42,9 +42,7 @@ def run(
 
     paths = options.files_in(files)
     if model:
-        learned = options.open_model(
-            model, {}, options.given(train=train, method=method, set=settings)
-        )
+        learned = options.open_model(model, options.given(train=train, method=method, set=settings))
         check_rating(learned.method.name, min_rating)
     elif train:
         check_rating(method or "phase", min_rating)

@@ -5,7 +5,8 @@ from __future__ import annotations
 import signal
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
@@ -15,10 +16,12 @@ import typer
 
 from offbeat.cli import options
 from offbeat.cli.console import show_json, show_note
+from offbeat.cli.policy import with_policy_options
 from offbeat.cli.reading import with_read_options
 from offbeat.errors import OffbeatError
 
 if TYPE_CHECKING:
+    from offbeat.api.groups.models import GroupStreams
     from offbeat.api.model import Stream
     from offbeat.events.event import Event
 
@@ -27,6 +30,7 @@ _MOST_COMPLAINTS = 5
 
 
 @with_read_options
+@with_policy_options
 def run(
     stray: Annotated[str | None, typer.Argument(metavar="FILE", hidden=True)] = None,
     model: options.ModelPath = None,
@@ -36,39 +40,43 @@ def run(
     train_rows: Annotated[
         int | None, options.valued("N", "With no model, learn from N rows. 200 by default.")
     ] = None,
+    by: options.Keys = None,
     as_json: options.AlwaysJson = False,
     fail_on_event: options.FailOnEvent = False,
     method: options.MethodName = None,
     settings: options.Settings = None,
-    sensitivity: options.Sensitivity = None,
-    direction: options.Direction = None,
-    min_change: options.MinChange = None,
-    ignore: options.Ignore = None,
-    threshold: options.Rule = None,
     seed: options.Seed = 0,
     *,
+    policy: dict[str, Any],
     reading: dict[str, Any],
 ) -> None:
     """Score rows from standard input as they come, and print events as JSON Lines."""
+    from offbeat.api.groups.models import GroupStreams
     from offbeat.api.model import Stream
     from offbeat.io.files import check_output
 
     if stray not in (None, "-"):
         raise OffbeatError(f"stream reads standard input. Try: offbeat stream < {stray}")
-    policy = options.policy_of(sensitivity, direction, threshold, min_change, ignore)
-    stream = None
+    stream: Stream | GroupStreams | None = None
     if state:
         check_output(state, [model] if model else [])
     if state and Path(state).exists():
         stream = _resume(state, policy)
     elif model:
         learning = options.given(train_rows=train_rows, method=method, set=settings)
-        stream = options.open_model(model, policy, learning).stream()
+        stream = options.open_models(model, policy, learning).stream()
     chosen = options.build_method(method, settings)
     rows = options.given(rows=train_rows)
-    feed = _Feed(
-        stream, partial(Stream.learning, method=chosen, seed=seed, **rows, **policy), state
-    )
+    keys = options.keys_in(by)
+    if isinstance(stream, GroupStreams):
+        keys = keys or list(stream.by)
+    elif stream and keys:
+        raise OffbeatError(
+            f"{model or state} is for one series, so it cannot go with --by. For a model of each "
+            "group, use offbeat fit --by."
+        )
+    begin = partial(Stream.learning, method=chosen, seed=seed, **rows, **policy)
+    feed = _Feed(stream, begin, state, keys)
     if sys.stdin.isatty():
         show_note(
             "Reading rows from the keyboard. Try: tail -n +1 -f readings.csv | offbeat stream"
@@ -81,26 +89,42 @@ def run(
     raise typer.Exit(int(fail_on_event and feed.events > 0))
 
 
-def _resume(path: str, policy: dict[str, Any]) -> Stream:
+def _resume(path: str, policy: dict[str, Any]) -> Stream | GroupStreams:
     from offbeat.api.functions import load
+    from offbeat.api.groups.models import GroupStreams
     from offbeat.api.model import Stream, change_policy
 
-    stream = load(path)
-    if not isinstance(stream, Stream):
+    stream: Any = load(path)
+    if not isinstance(stream, Stream | GroupStreams):
         raise OffbeatError(f"{path} is a model, not a stream's state. Give it with --model.")
-    policy.pop("threshold", None)
-    change_policy(stream, **policy)
-    show_note(f"Resuming from {path} after {stream.counts['samples']:,} samples.")
+    choices = {name: value for name, value in policy.items() if name not in options.LEARNED}
+    if isinstance(stream, Stream):
+        change_policy(stream, **choices)
+    else:
+        stream._change_policy(**choices)
+    samples = sum(own.counts["samples"] for own in _each(stream).values())
+    show_note(f"Resuming from {path} after {samples:,} samples.")
     return stream
 
 
+def _each(stream: Stream | GroupStreams | None) -> Mapping[Any, Stream]:
+    return stream if isinstance(stream, Mapping) else {} if stream is None else {None: stream}
+
+
 class _Feed:
-    """Carries lines from standard input to a stream, and its events to standard output."""
+    """Carries lines from standard input to a stream, and its events to standard output.
+
+    With `keys`, each of their values has a stream of its own.
+    """
 
     def __init__(
-        self, stream: Stream | None, begin: Callable[..., Stream], state: str | None
+        self,
+        stream: Stream | GroupStreams | None,
+        begin: Callable[..., Stream],
+        state: str | None,
+        keys: list[str],
     ) -> None:
-        self.stream, self._begin, self._state = stream, begin, state
+        self.stream, self._begin, self._state, self._keys = stream, begin, state, keys
         self.events = self._complaints = 0
         self._saved = time.monotonic()
         self._said: set[str] = set()
@@ -108,8 +132,8 @@ class _Feed:
     def consume(self, reading: dict[str, Any]) -> None:
         from offbeat.io.live.lines import RowParser, UnreadableStreamError, text_lines
 
-        plan = self.stream.plan if self.stream else None
-        parser = RowParser(plan.channels if plan and plan.named else (), **reading)
+        plan = None if self.stream is None else self.stream.plan
+        parser = RowParser(plan.channels if plan and plan.named else (), self._keys, **reading)
         with _interruptions() as uninterrupted:
             for line in text_lines(sys.stdin.buffer, reading.get("encoding")):
                 with uninterrupted():
@@ -122,7 +146,7 @@ class _Feed:
                         continue
                     self._say(*parser.notes)
                     if row is not None:
-                        self._take(*row, parser.channels)
+                        self._take(*row, parser.channels, parser.key)
         parser.finish()
 
     def _say(self, *notes: str) -> None:
@@ -135,23 +159,39 @@ class _Feed:
         self._complaints += 1
         if self._complaints <= _MOST_COMPLAINTS:
             show_note(f"Skipped a row. {error}")
-        if self.stream:
+        if self.stream is not None and not isinstance(self.stream, Mapping):
             self.stream.intake.count_unreadable()
 
-    def _take(self, when: Any, values: Any, channels: tuple[str, ...]) -> None:
+    def _stream_of(self, key: Any, channels: tuple[str, ...]) -> Stream:
+        from offbeat.api.groups.models import GroupStreams
+
         if self.stream is None:
-            self.stream = self._begin(channels)
-            show_note(f"No model given: learning from the first {self.stream.wanted:,} rows.")
-        learning = self.stream.model is None
-        update = self.stream.update(values[None], None if when is None else [when])
-        self._say(*self.stream.notes)
-        if learning and (model := self.stream.model):
+            first = self._begin(channels)
+            each = " of each key" if self._keys else ""
+            show_note(f"No model given: learning from the first {first.wanted:,} rows{each}.")
+            groups = GroupStreams(tuple(self._keys), first.plan, first.wanted)
+            self.stream = groups if self._keys else first
+        return self.stream.of(key) if isinstance(self.stream, GroupStreams) else self.stream
+
+    def _take(self, when: Any, values: Any, channels: tuple[str, ...], key: Any) -> None:
+        stream = self._stream_of(key, channels)
+        learning = stream.model is None
+        try:
+            update = stream.update(values[None], None if when is None else [when])
+        except OffbeatError as error:
+            if not self._keys:
+                raise
+            self._say(f"{self._prefix(key)}{error}")  # One key must not stop the others.
+            return
+        self._say(*(self._prefix(key) + note for note in stream.notes))
+        if learning and (model := stream.model):
             rhythm = f"a period of {model.periods[0]}" if model.periods else "no period so far"
-            show_note(f"Learned from {model.rows:,} rows, with {rhythm}. Watching, still learning.")
+            learned = f"Learned from {model.rows:,} rows, with {rhythm}. Watching, still learning."
+            self._say(self._prefix(key) + learned)
         self.events += len(update.events)
         for status, events in (("closed", update.closed), ("open", update.events)):
             for event in events:
-                _show(status, event)
+                self._show(status, event, key)
         if (
             update.events
             or update.closed
@@ -159,8 +199,20 @@ class _Feed:
         ):
             self._save()
 
+    def _prefix(self, key: Any) -> str:
+        if not self._keys:
+            return ""
+        from offbeat.api.groups.splitting import group_name
+
+        return f"{group_name(self._keys, key)}: "
+
+    def _show(self, status: str, event: Event, key: Any) -> None:
+        parts = zip(self._keys, key if isinstance(key, tuple) else [key], strict=False)
+        group = {name: None if part is None else str(part) for name, part in parts}
+        show_json({"status": status, **({"group": group} if group else {}), **event.to_dict()})
+
     def _save(self) -> None:
-        if self._state and self.stream:
+        if self._state and self.stream is not None:
             self.stream.save(self._state)
         self._saved = time.monotonic()
 
@@ -169,19 +221,20 @@ class _Feed:
             show_note("No rows came in.")
             return
         self._save()
-        if not self._state and (event := self.stream.open_event):
-            _show("closed", event)
-        counts = self.stream.counts
+        counts, streams = Counter[str](), _each(self.stream)
+        for key, stream in streams.items():
+            counts.update(stream.counts)
+            for event in () if self._state else stream.open_events:
+                self._show("closed", event, key)
         troubles = "".join(
             f", {n:,} {kind}" for kind, n in counts.items() if n and kind != "samples"
         )
         show_note(f"{counts['samples']:,} samples{troubles}. Events: {self.events:,}.")
-        if self.stream.model is None:
-            show_note(f"Nothing was judged: learning needs {self.stream.wanted:,} more rows.")
-
-
-def _show(status: str, event: Event) -> None:
-    show_json({"status": status, **event.to_dict()})
+        waiting = [stream.wanted for stream in streams.values() if stream.model is None]
+        if waiting and self._keys:
+            show_note(f"Still learning: {len(waiting):,} of {len(streams):,} keys.")
+        elif waiting:
+            show_note(f"Nothing was judged: learning needs {waiting[0]:,} more rows.")
 
 
 @contextmanager

@@ -2,23 +2,27 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import compress
+from functools import cached_property
 from typing import Any, Self, TypeVar
 
 import numpy as np
 
 from offbeat.baseline.phase import first_position
+from offbeat.baseline.robust import run_lengths
 from offbeat.detectors.contract import Method, Recording
+from offbeat.ensemble.adjustment import Adjustment, split_like
 from offbeat.ensemble.ensemble import Ensemble
 from offbeat.ensemble.learning import Piece, Plan, joined, learn
 from offbeat.ensemble.notes import describe_baseline
 from offbeat.ensemble.scaling import Scaling
 from offbeat.events.gaps import gap_limits
+from offbeat.knowledge.adjusted import Adjusted
 from offbeat.periodicity.wording import describe_periods
 from offbeat.series import Floats, Ints
 from offbeat.stored import Stored, require
 
 _OLDER_DENSITY, _OLDEST = 0.1, 256
+_LONGEST_BLANK = 64
 Fitted = TypeVar("Fitted", bound="FittedModel")
 
 
@@ -38,6 +42,8 @@ class FittedModel(Stored):
     """A thinned sample of the rows before those, for seasons that they are too few to show."""
     gap_limits: Floats | None = None
     """For each channel, the missed steps that make an event, if the method reports them."""
+    adjustment: Adjustment | None = None
+    """None without inputs and holidays."""
 
     @classmethod
     def _learn(
@@ -48,24 +54,53 @@ class FittedModel(Stored):
         older: Recording | None = None,
     ) -> tuple[Self, list[Piece]]:
         """Learn from `runs` of readings, and from a thinned sample of `older` ones."""
-        scaling, ensemble, training = learn(runs, plan, on_one_clock, older)
+        adjustment, judged, judged_older = None, runs, older
+        if plan.policy.inputs or plan.policy.holidays:
+            adjustment = Adjustment.learned(runs, plan, on_one_clock)
+            judged = split_like(runs, adjustment.apply(joined(runs), plan, None).values)
+            # A thinned sample does not hold the rows that a lag refers to.
+            judged_older = None if plan.policy.inputs else older
+        scaling, ensemble, training = learn(judged, plan, on_one_clock, judged_older)
         recent = joined(runs) if on_one_clock and ensemble.baseline else runs[-1]
+        if plan.policy.exclude and ensemble.baseline:
+            recent = _without_long_blanks(recent)
         kept = history_rows(ensemble, len(plan.channels))
         last = recent.values[-kept:].copy(), recent.positions[-kept:].copy()
         model = cls(plan, scaling, ensemble, sum(len(run.values) for run in runs), *last)
+        if adjustment:
+            adjustment = adjustment.with_effects(joined(runs), plan, ensemble.baseline)
+            model = replace(model, adjustment=adjustment)
         if ensemble.baseline:
             earlier = recent.part(slice(-kept))
             older = thinned(
                 joined([older, earlier]) if older else earlier, recent.positions[-1], kept
             )
-            limits = gap_limits(*recent, plan.clock, plan.parameters)
-            model = replace(
-                model,
-                older_readings=older.values,
-                older_positions=older.positions,
-                gap_limits=limits,
-            )
+            model = replace(model, older_readings=older.values, older_positions=older.positions)
+            model = model._with_usual_gaps(recent)
         return model, training
+
+    def _with_usual_gaps(self, rows: Recording) -> Self:
+        limits = gap_limits(*rows, self.plan.clock, self.plan.parameters)
+        limits[self.plan.inputs] = np.inf
+        return replace(self, gap_limits=limits)
+
+    def _adjusted(
+        self, rows: Recording, past: Floats | None = None, hindsight: bool = False
+    ) -> Adjusted | None:
+        """See `Adjustment.apply`. None if the readings are judged as they are."""
+        if self.adjustment is None:
+            return None
+        return self.adjustment.apply(rows, self.plan, self.ensemble.baseline, past, hindsight)
+
+    def _judged(self, rows: Recording) -> Recording:
+        """The values that the method sees of these readings."""
+        adjusted = self._adjusted(rows)
+        return rows._replace(values=adjusted.values) if adjusted else rows
+
+    @cached_property
+    def _learned(self) -> Recording:
+        """The end of the training data, as the method saw it."""
+        return self._judged(Recording(self.last_readings, self.last_positions))
 
     def check(self) -> None:
         shape = (len(self.last_positions), len(self.channels))
@@ -75,6 +110,8 @@ class FittedModel(Stored):
             not self.ensemble.baseline or self.ensemble.baseline.channels == shape[1], "baseline"
         )
         require(self.gap_limits is None or self.gap_limits.shape == shape[1:], "gap")
+        if self.adjustment:
+            self.adjustment.check_against(shape[1])
         if self.older_readings is not None:
             require(
                 self.older_readings.shape == (np.size(np.asarray(self.older_positions)), shape[1]),
@@ -103,13 +140,18 @@ class FittedModel(Stored):
     @property
     def notes(self) -> tuple[str, ...]:
         """What the model chose in learning."""
+        plan, inputs = self.plan, self.plan.inputs
+        known = (*(self.adjustment.notes(plan) if self.adjustment else ()), *plan.policy.notes)
         if baseline := self.ensemble.baseline:
-            return (*describe_baseline(baseline, self.channels), *self.ensemble.notes)
+            chosen = describe_baseline(baseline, self.channels, inputs)
+            return (*known, *chosen, *self.ensemble.notes)
         pulls = dict(zip(self.channels, self.scaling.pull, strict=True))
         counting = ", ".join(name for name, pull in pulls.items() if pull == 1)
         drifting = ", ".join(name for name, pull in pulls.items() if 0 < pull < 1)
-        unseen = ", ".join(compress(self.channels, np.isnan(self.scaling.centre)))
+        blank = np.flatnonzero(np.isnan(self.scaling.centre))
+        unseen = ", ".join(self.channels[k] for k in blank if k not in inputs)
         return (
+            *known,
             *([f"Not judged, for lack of values to learn from: {unseen}."] if unseen else []),
             *([f"Judged by the increase, as a counter: {counting}."] if counting else []),
             *([f"Judged against a drifting level: {drifting}."] if drifting else []),
@@ -117,20 +159,28 @@ class FittedModel(Stored):
         )
 
 
+def _without_long_blanks(rows: Recording) -> Recording:
+    """An excluded period would otherwise take the room of rows that show what is normal."""
+    blank = np.asarray(np.isnan(rows.values).all(axis=1))
+    lengths = run_lengths(blank)[1]
+    kept = ~blank | (np.repeat(lengths, lengths) <= _LONGEST_BLANK)
+    kept[-1] = True
+    return rows.part(kept)
+
+
 def in_phase(readings: Floats, model: FittedModel) -> Recording:
     """Without a shared clock, only the values tell where in its cycle a run begins."""
+    rows = np.arange(len(readings))
+    values = model._judged(Recording(readings, rows)).values
     if model.ensemble.baseline:
-        return Recording(
-            readings, first_position(model.ensemble.baseline, readings) + np.arange(len(readings))
-        )
-    values, _ = model.scaling.apply_afresh(readings)
+        return Recording(readings, first_position(model.ensemble.baseline, values) + rows)
+    values, _ = model.scaling.apply_afresh(values)
     starts = (member.scorer.first_position(values) for member in model.ensemble.members)
-    first = next((start for start in starts if start is not None), 0)
-    return Recording(readings, first + np.arange(len(readings)))
+    return Recording(readings, next((start for start in starts if start is not None), 0) + rows)
 
 
 def with_policy(model: Fitted, **choices: Any) -> Fitted:
-    """The same model with another `sensitivity` or `direction`."""
+    """The same model with other choices about what to report."""
     return replace(model, plan=model.plan.with_policy(**choices))
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -42,9 +43,15 @@ class Plan(Stored, tag="plan"):
     def check(self) -> None:
         require(self.channels and self.seed >= 0, "plan")
 
+    @cached_property
+    def inputs(self) -> list[int]:
+        """The numbers of the channels that only explain the others."""
+        return [k for k, name in enumerate(self.channels) if name in self.policy.inputs]
+
     def with_policy(self, **choices: Any) -> "Plan":
         policy = replace(self.policy, **choices)
         policy.check()
+        policy.check_names(self.channels)
         return replace(self, policy=policy)
 
 

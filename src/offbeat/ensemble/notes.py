@@ -8,9 +8,11 @@ from offbeat.baseline.terms import DATE
 _MOST_NAMED = 8
 
 
-def describe_baseline(model: BaselineModel, names: Sequence[str]) -> list[str]:
+def describe_baseline(
+    model: BaselineModel, names: Sequence[str], inputs: Sequence[int]
+) -> list[str]:
     alone = [series for series in model.series if series.driver < 0]
-    judged = {series.channel for series in alone}
+    judged = {*inputs, *(series.channel for series in alone)}
     named = {
         "Not judged, for lack of values to learn from": [
             n for k, n in enumerate(names) if k not in judged

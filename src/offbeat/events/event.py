@@ -19,6 +19,7 @@ KINDS = (
     "changed shape",
     "broken relation",
     "missing data",
+    "limit",
 )
 
 
@@ -69,3 +70,8 @@ class Event:
         for name in ("observed", "expected"):
             fields[name] = fields[name] if math.isfinite(fields[name]) else None
         return fields
+
+
+def identity_of(first: int, kind: str, channel: str) -> tuple[int, str]:
+    """What stays the same while a stream's event is open. A fault's kind and channel may not."""
+    return first, {"missing data": kind, "limit": f"limit of {channel}"}.get(kind, "fault")

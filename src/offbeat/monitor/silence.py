@@ -61,7 +61,7 @@ async def check_silence(intake: Intake, started: int, moment: int) -> None:
     for row in await intake.store.read(lambda db: db.execute(_SOURCES, (recently,)).fetchall()):
         if (live := intake.sources.get(row["name"])) is None:
             continue
-        if intake.mutes.is_muted(live.name, moment):
+        if intake.mutes.is_muted(live.name, moment) or live.config.is_excused(moment):
             live.excused_at = moment
         allowed = allowed_silence(live.config, row)
         waited = (moment - max(row["heard"] or 0, started, live.last_excused)) / SECOND

@@ -32,6 +32,7 @@ def timeline_of(result: Findings) -> Timeline:
         result.events,
         result.lower,
         result.upper,
+        result.shaded,
     )
 
 

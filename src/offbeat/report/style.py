@@ -10,7 +10,7 @@ INK, _MUTED, GRID, _CARD = "#1b2430", "#5a6675", "#e8ebef", "#ffffff"
 OBSERVED, EXPECTED, SCORE = "#1769aa", "#4a5563", "#4c5a6b"
 EVENT, BAND, BAND_EDGE = "#c94f00", "rgba(230,120,20,0.14)", "rgba(230,120,20,0.3)"
 RANGE, HATCH = "rgba(23,105,170,0.16)", "rgba(201,79,0,0.55)"
-COLD, CLEAR = "#f4f5f7", "rgba(0,0,0,0)"
+COLD, CLEAR, SHADE = "#f4f5f7", "rgba(0,0,0,0)", "rgba(128,138,152,0.22)"
 SERIES = (OBSERVED, EVENT, "#008566", "#b0569a", INK, "#9a7b00")
 """Told apart by lightness or by blue against orange, and never by colour alone."""
 

@@ -1,6 +1,6 @@
 """A scored series laid out for drawing: rows in time order, each with its place on the x axis."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +8,7 @@ import pandas as pd
 
 from offbeat.events.event import Event
 from offbeat.metrics.labels import runs
-from offbeat.series import Floats, Ints, TimeSeries
+from offbeat.series import Bools, Floats, Ints, TimeSeries
 
 _GAP_STEPS = 10
 _MOST_LABELS = 500
@@ -46,8 +46,9 @@ class Timeline:
         events: Sequence[Event] = (),
         lower: Floats | None = None,
         upper: Floats | None = None,
+        shaded: Mapping[str, Bools] | None = None,
     ) -> None:
-        self.series = series
+        self.series, self.shaded = series, shaded or {}
         self.order = _time_order(series.times)
         self.times = None if series.times is None else series.times[self.order]
         self.axis, self.x = _axis(series, self.times)
@@ -77,6 +78,10 @@ class Timeline:
     def __len__(self) -> int:
         return len(self.x)
 
+    def place_of(self, row: int) -> int:
+        """Where an input row stands in time order."""
+        return row if isinstance(self.order, slice) else int(np.argmax(self.order == row))
+
     def label(self, channel: int) -> str:
         name = self.names[channel]
         unit = self.series.units.get(name)
@@ -104,12 +109,20 @@ class Timeline:
         for name, column in self.series.labels.items():
             marked = np.nan_to_num(column[self.order]) != 0
             if marked.any() and not marked.all():
-                starts, stops = runs(marked)
-                # Of too many runs, those closest together are drawn as one.
-                apart = np.sort(np.argsort(stops[:-1] - starts[1:])[: _MOST_LABELS - 1])
-                spans = zip(starts[np.r_[0, apart + 1]], stops[np.r_[apart, -1]] - 1, strict=True)
-                return name, [self.extent(first, last) for first, last in spans]
+                return name, self._extents(marked)
         return None
+
+    def shades(self) -> list[list[float]]:
+        """The extent of each excluded period and holiday."""
+        shaded = np.any([rows[self.order] for rows in self.shaded.values()], axis=0)
+        return self._extents(shaded) if shaded.any() else []
+
+    def _extents(self, marked: Bools) -> list[list[float]]:
+        starts, stops = runs(marked)
+        # Of too many runs, those closest together are drawn as one.
+        apart = np.sort(np.argsort(stops[:-1] - starts[1:])[: _MOST_LABELS - 1])
+        spans = zip(starts[np.r_[0, apart + 1]], stops[np.r_[apart, -1]] - 1, strict=True)
+        return [self.extent(first, last) for first, last in spans]
 
     def range_at_peak(self, mark: Mark) -> tuple[float, float]:
         """The normal range where the event's `observed` and `expected` were taken, or NaN."""

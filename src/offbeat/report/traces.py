@@ -13,7 +13,7 @@ from offbeat.metrics.labels import runs
 from offbeat.report import style
 from offbeat.report.style import Chart, literal
 from offbeat.report.thinning import Stretch
-from offbeat.report.timeline import Mark, Timeline
+from offbeat.report.timeline import Timeline
 from offbeat.series import Bools, Floats
 
 _NUMBERED_PINS = 12
@@ -111,20 +111,25 @@ def heat_strip(x: list, heat: Floats, place: int) -> Chart:
 
 
 def event_bands(timeline: Timeline) -> list[Chart]:
-    """A band behind each event. Missing data is hatched as well."""
-    bands = [_bands(timeline, timeline.marks, "bands") | {"name": "events"}]
-    if missing := [mark for mark in timeline.marks if mark.is_missing]:
+    """A band behind each event. Missing data is hatched as well, and excused rows are grey."""
+    bands = [
+        _bands(timeline, [mark.extent for mark in timeline.marks], "bands") | {"name": "events"}
+    ]
+    if shades := timeline.shades():
+        grey = {"fillcolor": style.SHADE, "line": {"color": style.SHADE, "width": 1}}
+        bands.insert(0, _bands(timeline, shades, "shades") | grey)
+    if missing := [mark.extent for mark in timeline.marks if mark.is_missing]:
         hatch = {"shape": "/", "size": 7, "solidity": 0.12, "fgcolor": style.HATCH}
         hatch |= {"bgcolor": style.CLEAR, "fillmode": "replace"}
         bands.append(_bands(timeline, missing, "missing") | {"fillpattern": hatch})
     return bands
 
 
-def _bands(timeline: Timeline, marks: Sequence[Mark], role: str) -> Chart:
+def _bands(timeline: Timeline, extents: Sequence[list[float]], role: str) -> Chart:
     """One trace for all events, since a shape for each is slow. The edge keeps a thin one seen."""
     x: list = []
-    for mark in marks:
-        left, right = positions(timeline, mark.extent)
+    for extent in extents:
+        left, right = positions(timeline, extent)
         x += [left, left, right, right, left, None]
     return {
         "type": "scatter",
@@ -132,7 +137,7 @@ def _bands(timeline: Timeline, marks: Sequence[Mark], role: str) -> Chart:
         "name": role,
         "meta": {"role": role},
         "x": x,
-        "y": [-1, 2, 2, -1, -1, None] * len(marks),
+        "y": [-1, 2, 2, -1, -1, None] * len(extents),
         "fill": "toself",
         "fillcolor": style.BAND,
         "line": {"color": style.BAND_EDGE, "width": 1},

@@ -41,6 +41,11 @@ class Rows(NamedTuple):
     def part(self, rows: slice) -> Rows:
         return Rows(self.readings[rows], self.positions[rows], self.sources[rows])
 
+    def piece(self, first: int, stop: int) -> Rows:
+        """A part that still follows the long gap, if it is the first."""
+        part = self.part(slice(first, stop))
+        return part if first else part._replace(fresh=self.fresh, absent=self.absent)
+
 
 @lru_cache(maxsize=256)
 def parse_time(text: str) -> pd.Timestamp:

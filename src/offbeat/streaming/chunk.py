@@ -1,13 +1,16 @@
 """One call to `Stream.update`: what came in, and the answer that is being filled in."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
 
+from offbeat.baseline.robust import run_lengths
+from offbeat.events.event import Event
 from offbeat.kernel import kernel
+from offbeat.knowledge.exclusions import Period, excluded
 from offbeat.series import Floats, Ints
-from offbeat.streaming.alignment import instant
+from offbeat.streaming.alignment import Rows, instant
 from offbeat.streaming.update import Update
 from offbeat.timegrid.clock import microseconds
 
@@ -22,12 +25,41 @@ class Chunk:
         self.instants = None if times is None else _instants(times)
         thresholds, band = np.empty(count), np.empty((3, *readings.shape))
         update = Update(np.zeros(count), np.zeros(count, bool), [], [], thresholds, band[0])
-        update.lower, update.upper = band[1], band[2]
+        update.lower, update.upper, update.raised_at = band[1], band[2], []
         self.update, self._band = update, band
+        self.at_limit: Collection[str] = ()
+        """The channels with an open event of their limit, which says all there is to say."""
+        self.unsure = False
+        """True once an input was of no use in it."""
         self.incomplete = _prepare(readings, thresholds, band)
 
     def time_of(self, source: int) -> str:
         return "" if self.times is None else str(self.times[source].isoformat())
+
+    def alarm(self, source: int, event: Event) -> None:
+        self.update.alarms[source] = True
+        self.update.events.append(event)
+        self.update.raised_at.append(source)
+
+    def by_exclusion(self, rows: Rows, periods: Sequence[Period]) -> list[tuple[Rows, bool]]:
+        """Parts of `rows`, each with whether it is in one of `periods`."""
+        if not periods:
+            return [(rows, False)]
+        import pandas as pd
+
+        # An absent row goes with the sample after it.
+        sources = np.where(rows.sources < 0, rows.sources.max(), rows.sources)
+        sources = np.minimum.accumulate(sources[::-1])[::-1]
+        times = None
+        if self.times is not None and self.instants is not None:
+            times = pd.DatetimeIndex(self.instants[sources].astype(np.int64).view("datetime64[us]"))
+            if zone := self.times[int(sources[0])].tz:
+                times = times.tz_localize("UTC").tz_convert(zone)
+        inside = excluded(periods, self.first + sources, times)
+        return [
+            (rows.piece(first, first + count), bool(inside[first]))
+            for first, count in zip(*run_lengths(inside), strict=True)
+        ]
 
     def answer(self, sources: Ints, scores: Floats, thresholds: Floats, band: Floats) -> None:
         """Copy what was found for each grid row to its sample, if it has one."""

@@ -58,6 +58,8 @@ class StreamEngine(Stored, tag="stream-engine"):
     former: Floats | None = None
     """How far each channel had moved in the last change that settled."""
     since_settled: int = 1 << 30
+    returned: bool = False
+    """True if that change only undid the one before, so that no return from it is expected."""
 
     @classmethod
     def following(cls, model: FittedModel) -> StreamEngine:
@@ -119,6 +121,12 @@ class StreamEngine(Stored, tag="stream-engine"):
             rows = rows.part(slice(size, None))
         self._advance(rows, chunk)
 
+    def pass_over(self, rows: Rows, chunk: Chunk) -> None:
+        """Rows of an excluded period. They end any event, and are neither judged nor remembered."""
+        self._close(self.recent.rows, 0, chunk.update)
+        self.silences.forget(self.scorer.model, self._level, chunk.update)
+        self.scorer, self.free = self.scorer.restarted(rows.absent + len(rows.sources)), 0
+
     def _set_learning(self, learn: bool) -> None:
         """Once the stream learns again, it forgets the rows in between."""
         self.unmuted = None if learn else np.empty(0)
@@ -149,9 +157,9 @@ class StreamEngine(Stored, tag="stream-engine"):
         readings, positions, sources = rows[:3]
         count, model = len(sources), self.scorer.model
         online = self.scorer.score(readings, positions)
+        chunk.unsure |= online.unsure
         scores, learned = online.scores, count if chunk.learn else 0
-        table, history = self.recent.extend(count), self.history.recent.extend(learned)
-        self.history.due -= learned
+        table, history = self.recent.extend(count), self.history.extend(learned)
         blanks = log_rows(
             readings, positions, online.band, sources, chunk.first, scores, table, history
         )
@@ -226,15 +234,15 @@ class StreamEngine(Stored, tag="stream-engine"):
             return False
         moved, error = self.former[np.argmax(event.attribution)], event.errors(recent, 1)[0]
         left_over = since_settled <= model.plan.parameters.rows_to_close and abs(error) < abs(moved)
-        return bool(left_over or abs(error + moved) < abs(moved) / 2)
+        return bool(left_over or (not self.returned and abs(error + moved) < abs(moved) / 2))
 
     def _announce(self, open_event: OpenEvent, recent: Floats, source: int, chunk: Chunk) -> None:
         model = self.scorer.model
         event = open_event.event(model, recent)
-        if event and model.plan.policy.reports(event.kind, event.observed, event.expected):
+        if event and model.plan.policy.reports(event) and event.channels[0] not in chunk.at_limit:
             self.silences.close(model, self._level, chunk.update)
-            open_event.silent, chunk.update.alarms[source] = False, True
-            chunk.update.events.append(event)
+            open_event.silent = False
+            chunk.alarm(source, event)
 
     def _close(self, recent: Floats, ahead: int, update: Update, fault: bool = True) -> None:
         """End the open event, if any. `ahead` rows are recorded but not yet judged."""
@@ -267,6 +275,7 @@ class StreamEngine(Stored, tag="stream-engine"):
             self._close(recent, 0, chunk.update, fault=False)
             observed, expected = observed_and_expected(recent[-rows:])
             self.former, self.since_settled = column_quantile(observed - expected, 0.5, 0.0), 0
+            self.returned = event.known
             self.scorer = accepted(model, self.history, rows, event.length)
 
     def _settle(self, chunk: Chunk) -> None:
@@ -298,7 +307,7 @@ class StreamEngine(Stored, tag="stream-engine"):
             latest = joined(history.runs(with_faults=True)).part(
                 slice(-5 * 24 * baseline.hour - 1, None)
             )
-            if (local := baseline.on_local_time(*latest)) is not baseline:
+            if (local := baseline.on_local_time(*model._judged(latest))) is not baseline:
                 self._switch(replace(model, ensemble=replace(model.ensemble, baseline=local)))
         history.schedule(self.scorer.model)
 

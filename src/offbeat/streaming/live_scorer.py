@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -55,12 +56,15 @@ class LiveScorer(Stored, tag="live-scorer"):
         scorer = cls._fresh(model)
         size = max(_REPLAYED_VALUES // len(model.channels), 16)
         wired, count = scorer.wired(model), len(past.values)
-        for first in range(0, count, size):
-            rows = past.part(slice(first, first + size))
+        assert model.ensemble.baseline
+        fresh, all_series = scorer.levels.copy(), model.ensemble.baseline.series
+        settled = np.searchsorted(past.positions, [series.settled for series in all_series])
+        for first, stop in pairwise(sorted({*range(0, count, size), *settled.tolist(), count})):
+            # The expected value keeps nothing of the level before a lasting change.
+            scorer.levels[settled == first] = fresh[settled == first]
+            rows = past.part(slice(first, stop))
             wired.score(
-                np.ascontiguousarray(rows.values),
-                rows.positions,
-                count - first > size + _FOLLOWED_ROWS,
+                np.ascontiguousarray(rows.values), rows.positions, count - stop > _FOLLOWED_ROWS
             )
         return scorer
 
@@ -96,9 +100,9 @@ class LiveScorer(Stored, tag="live-scorer"):
         """A copy must be wired to its own arrays."""
         return {name: value for name, value in vars(self).items() if name != "_wired"}
 
-    def wired(self, model: FittedModel) -> "WiredScorer":
+    def wired(self, model: FittedModel) -> "WiredLiveScorer":
         if "_wired" not in vars(self):
-            self._wired = WiredScorer(self, model)
+            self._wired = WiredLiveScorer(self, model)
         return self._wired
 
     def interrupt(self, rows: int) -> None:
@@ -108,11 +112,11 @@ class LiveScorer(Stored, tag="live-scorer"):
         self.previous[:] = np.nan
 
 
-class WiredScorer:
+class WiredLiveScorer:
     """A state together with all that follows from the model."""
 
     def __init__(self, state: LiveScorer, model: FittedModel) -> None:
-        ensemble, learned = model.ensemble, Recording(model.last_readings, model.last_positions)
+        ensemble, learned = model.ensemble, model._learned
         assert ensemble.baseline
         self._state, self._baseline, self._names = state, ensemble.baseline, ensemble.detectors
         self._follower = Follower(ensemble.baseline, ensemble.rhythm, ensemble.searches, learned)

@@ -20,9 +20,13 @@ def accepted(model: FittedModel, history: RefitHistory, rows: int, lasted: int) 
         model = history.relearn(model)
     assert model.ensemble.baseline
     past = joined(history.runs())
-    baseline = model.ensemble.baseline.moved_to(*past.part(slice(-rows, None)))
+    adjusted, judged = model._adjusted(past), model._judged(past)
+    baseline = model.ensemble.baseline.moved_to(*judged.part(slice(-rows, None)))
     # The evidence sees the past at the new level, or it would go on noticing the change.
-    past = past._replace(values=baseline.levelled(*past, max(len(past.values) - lasted, 0)))
+    levelled = baseline.levelled(*judged, max(len(past.values) - lasted, 0))
+    if adjusted:
+        levelled = past.values + adjusted.scale * np.nan_to_num(levelled - judged.values)
+    past = past._replace(values=levelled)
     ensemble = replace(model.ensemble, baseline=baseline)
     model = replace(
         model, ensemble=ensemble, last_readings=past.values, last_positions=past.positions

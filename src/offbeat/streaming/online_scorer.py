@@ -11,6 +11,7 @@ from offbeat.detectors.contract import Evidence, Recording, State
 from offbeat.ensemble.calibrated_scorer import score_columns
 from offbeat.ensemble.combine import combine
 from offbeat.ensemble.fitted_model import FittedModel
+from offbeat.knowledge.inputs import LONGEST_LAG
 from offbeat.series import Floats, Ints
 from offbeat.stored import Stored, require
 from offbeat.streaming.live_scorer import LiveScorer, LiveScores
@@ -28,6 +29,8 @@ class OnlineScores(NamedTuple):
     by_member: Floats | None = None
     """Members x rows."""
     evidence: tuple[Evidence, ...] = ()
+    unsure: bool = False
+    """True if an input was missing, or far outside what was learned."""
 
 
 class _Wiring(NamedTuple):
@@ -55,15 +58,20 @@ class OnlineScorer(Stored, tag="online-scorer"):
     """The state of the scaling."""
     states: list[State]
     live: LiveScorer | None = None
+    past: Floats | None = None
+    """With inputs: the latest readings, as far back as a lag may reach."""
 
     @classmethod
     def after(cls, model: FittedModel, past: Recording | None) -> "OnlineScorer":
         """A scorer that has just seen the readings `past`, or nothing."""
         ensemble, rows = model.ensemble, slice(-max(512, 4 * model.ensemble.span), None)
+        latest = past.values[-LONGEST_LAG:].copy() if past and model.plan.inputs else None
+        past = past and model._judged(past)
         scorer = cls(
             model,
             model.scaling.start(past.values[rows] if past and ensemble.members else None),
             [member.scorer.start() for member in ensemble.members],
+            past=latest,
         )
         if past and ensemble.members:
             scorer._score_members(np.ascontiguousarray(past.values[rows]), past.positions[rows])
@@ -74,6 +82,7 @@ class OnlineScorer(Stored, tag="online-scorer"):
 
     def check(self) -> None:
         require(self.levels.shape == self.model.scaling.start().shape, "baseline")
+        require(self.past is None or self.past.shape[1:] == (len(self.model.channels),), "history")
         if self.live:
             require(self.model.ensemble.baseline, "baseline")
             self.live.check_against(self.model)
@@ -96,6 +105,23 @@ class OnlineScorer(Stored, tag="online-scorer"):
 
     def score(self, readings: Floats, positions: Ints) -> OnlineScores:
         """Score the next rows. The answer holds until the next call."""
+        if self.model.adjustment is None:
+            return self._score_values(readings, positions)
+        adjusted = self.model._adjusted(Recording(readings, positions), self.past)
+        assert adjusted
+        # After a gap, a lag has nothing to refer to, which is no fault of the input's.
+        settled = np.arange(len(readings)) >= LONGEST_LAG - (
+            0 if self.past is None else len(self.past)
+        )
+        unsure = bool((adjusted.unsure & settled & np.isfinite(readings).any(axis=1)).any())
+        if self.model.plan.inputs:
+            before = readings[:0] if self.past is None else self.past
+            self.past = np.concatenate((before, readings[-LONGEST_LAG:]))[-LONGEST_LAG:]
+        scored = self._score_values(adjusted.values, positions)
+        scored.scores[np.isnan(adjusted.values).all(axis=1)] = np.nan
+        return scored._replace(band=adjusted.restore(scored.band, readings), unsure=unsure)
+
+    def _score_values(self, readings: Floats, positions: Ints) -> OnlineScores:
         if self.live:
             scored = self.live.wired(self.model).score(readings, positions)
             return OnlineScores(scored.scores, scored.band, scored)

@@ -1,6 +1,7 @@
 """An event that is still open."""
 
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -82,9 +83,12 @@ class OpenEvent(Stored, tag="open-event"):
         newest, largest = errors[-1], errors[np.argmax(np.fmax(np.abs(errors[:-1]), 0))]
         if settled and abs(newest) > DWARFS * abs(largest):
             return True
-        if settled and newest / largest < -1 and not (errors[:-1] / largest < -0.3).any():
+        size, against = abs(largest), -np.sign(largest) * errors
+        if settled and against[-1] > size and not (against[:-1] > 0.3 * size).any():
             return True
-        wants = model.plan.policy.wants
+        wants = partial(
+            model.plan.policy.wants, channel=model.channels[np.argmax(self.attribution)]
+        )
         return (
             self.silent
             and bool(abs(newest) > 0.5 * abs(largest))

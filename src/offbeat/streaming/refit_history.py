@@ -1,21 +1,22 @@
 """What a stream remembers, and how it learns from that."""
 
 import logging
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from offbeat.baseline.calendar import rows_to_decide
+from offbeat.baseline.robust import run_lengths
 from offbeat.detectors.contract import Recording
 from offbeat.ensemble.fitted_model import Fitted, FittedModel, history_rows, thinned
 from offbeat.ensemble.learning import joined
 from offbeat.errors import UnsuitableError
 from offbeat.progress import listening
-from offbeat.series import Floats, Ints
+from offbeat.series import Bools, Floats, Ints
 from offbeat.stored import Stored, require
 from offbeat.streaming.row_buffer import RowBuffer
 
-POSITION, FAULT, READINGS = range(3)
+POSITION, READINGS = range(2)
 """The columns. The readings take one for each channel."""
 _MOST_FAULTS = 12
 """When more than this are remembered, they are how the source behaves, and are learned."""
@@ -32,6 +33,10 @@ class RefitHistory(Stored, tag="refit-history"):
     due: int = 0
     """Rows until the next check, which may learn again."""
     checks_to_skip: int = 0
+    added: int = 0
+    """The rows that have been added."""
+    faults: list[list[int]] = field(default_factory=list)
+    """The first row and the end of each remembered fault, counted as `added` is."""
 
     @classmethod
     def of(cls, model: FittedModel) -> "RefitHistory":
@@ -52,18 +57,41 @@ class RefitHistory(Stored, tag="refit-history"):
         return history
 
     def check(self) -> None:
-        shape = (len(self.older_positions), self.recent.buffer.shape[1] - READINGS)
-        require(self.older_readings.shape == shape, "history")
+        rows, channels = np.shape(self.older_readings)
+        require(rows == len(self.older_positions), "history")
+        require(self.recent.buffer.shape[1] - channels in (READINGS, READINGS + 1), "history")
+        require(all(len(fault) == 2 for fault in self.faults), "history")
+
+    def upgraded(self) -> "RefitHistory":
+        """Up to format version 2, a column after the positions marked the faults."""
+        if self.recent.buffer.shape[1] > READINGS + self.older_readings.shape[1]:
+            self.mark_faults(self.recent.rows[:, READINGS] > 0)
+            self.recent.buffer = np.delete(self.recent.buffer, READINGS, axis=1)
+        return self
+
+    def extend(self, count: int) -> Floats:
+        """Add `count` rows, and return them to be filled in."""
+        self.added, self.due = self.added + count, self.due - count
+        return self.recent.extend(count)
 
     def mark_fault(self, ago: int, until: int) -> None:
         """Keep the rows from `ago` to `until` rows back out of all later learning."""
-        table = self.recent.rows
-        table[max(len(table) - ago, 0) : max(len(table) - until, 0), FAULT] = 1
+        oldest = self.added - len(self.recent.rows)
+        self.faults = [fault for fault in self.faults if fault[1] > oldest]
+        self.faults.append([self.added - ago, self.added - until])
+
+    def mark_faults(self, faulty: Bools) -> None:
+        """From a flag for each of the last rows."""
+        for first, count in np.transpose(run_lengths(faulty)).tolist() if faulty.any() else ():
+            if faulty[first]:
+                self.mark_fault(len(faulty) - first, len(faulty) - first - count)
 
     def runs(self, with_faults: bool = False) -> list[Recording]:
         table = self.recent.rows
-        readings, faults = table[:, READINGS:].copy(), table[:, FAULT] > 0
-        if not with_faults and np.count_nonzero(np.diff(faults)) <= 2 * _MOST_FAULTS:
+        readings, faults = table[:, READINGS:].copy(), np.zeros(len(table), bool)
+        for ends in () if with_faults else self.faults:
+            faults[slice(*(max(end - self.added + len(table), 0) for end in ends))] = True
+        if np.count_nonzero(np.diff(faults)) <= 2 * _MOST_FAULTS:
             readings[faults] = np.nan
         positions = table[:, POSITION].astype(np.int64)
         breaks = np.flatnonzero(np.abs(np.diff(positions) - 1) > 2) + 1
@@ -120,6 +148,10 @@ class RefitHistory(Stored, tag="refit-history"):
             _log.info("Kept the old model: %s", error)
             return model
         _log.info("Learned again from %d rows.", learned.rows)
+        learned = replace(learned, older_readings=None, older_positions=None)  # They are kept here.
+        if model.adjustment and learned.adjustment and not learned.adjustment.effects:
+            adjustment = replace(learned.adjustment, effects=model.adjustment.effects)
+            learned = replace(learned, adjustment=adjustment)
         if model.ensemble.baseline and model.plan.policy.rule != "pot":
             old = model.ensemble
             kept = replace(learned.ensemble, threshold=old.threshold, plain_level=old.plain_level)

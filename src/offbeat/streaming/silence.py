@@ -100,21 +100,30 @@ class SilenceCounter(Stored, tag="silence-counter"):
         if len(late) and not busy and not self.open and "missing data" not in policy.ignore:
             missed, end = int(self.missed[late].max()), chunk.time_of(source)
             back, clock = not blank[late].any(), model.plan.clock
-            if not (back and is_skipped_hour(clock, int(row.positions[0]) - missed - 1, missed)):
-                start = end
-                if end and clock:
-                    start = (
-                        parse_time(end) - timedelta(seconds=(missed - (not back)) * clock.seconds)
-                    ).isoformat()
+            start, excused = end, 0.0
+            if end and clock:
+                step, now = timedelta(seconds=clock.seconds), parse_time(end)
+                began = now - (missed - (not back)) * step
+                start, excused = (
+                    began.isoformat(),
+                    policy.share_excused(began, now - back * step, clock),
+                )
+            if missed * (1 - excused) * policy.sensitivity < model.gap_limits[late].min():
+                self.missed[late] = 0
+                late = late[:0]
+            elif not (back and is_skipped_hour(clock, int(row.positions[0]) - missed - 1, missed)):
                 first = min(self.blank_since.get(str(channel), sample) for channel in late)
                 usual = float(expected[late[0]])
                 self.open = Silence(first, sample, start, end, late, missed, usual)
-                chunk.update.alarms[source] = True
-                chunk.update.events.append(self.open.event(model, threshold))
+                chunk.alarm(source, self.open.event(model, threshold))
                 if back:
                     self.close(model, threshold, chunk.update)
             self.missed[late] = np.nan
         self.missed[~blank] = 0
+
+    def forget(self, model: FittedModel, threshold: float, update: Update) -> None:
+        self.close(model, threshold, update)
+        self.missed[:], self.blank_since = 0, {}
 
     def close(self, model: FittedModel, threshold: float, update: Update) -> None:
         if self.open:

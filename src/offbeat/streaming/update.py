@@ -22,6 +22,7 @@ class Update(_UpdateFields):
         scores: 0 for a sample that was not judged: late, repeated, empty, or before any model.
         alarms: True on the sample at which an event opens.
         events: The events that opened, as they looked at that moment.
+        raised_at: For each of `events`, which of the samples opened it.
         closed: The events that closed, in full. Each has the same `first` as when it opened.
         thresholds: The score that each sample had to pass, or NaN.
         expected, lower, upper: Samples x channels: the expected value and the normal range, or NaN.
@@ -36,3 +37,4 @@ class Update(_UpdateFields):
 
     lower: Floats
     upper: Floats
+    raised_at: list[int]

@@ -14,7 +14,10 @@ FAULT_ROWS = {
     "changed shape": range(10 * _DAY, 11 * _DAY),
     "broken relation": range(10 * _DAY, 11 * _DAY),
     "missing data": range(10 * _DAY, 11 * _DAY),
+    "limit": range(10 * _DAY + 22, 10 * _DAY + 27),
 }
+OPTIONS = {"limit": {"limits": {"flow": (None, 52)}}}
+"""What `detect` must be told, for a kind that it does not find by itself."""
 
 
 def with_fault(kind: str, seed: int = 0) -> pd.DataFrame:
@@ -25,7 +28,7 @@ def with_fault(kind: str, seed: int = 0) -> pd.DataFrame:
     flow = 40 - 8 * np.cos(angle) + random.normal(0, 0.6, len(times))
     channels = {"flow": flow}
     match kind:
-        case "spike":
+        case "spike" | "limit":
             flow[rows] += 12
         case "dip":
             flow[rows] -= 12

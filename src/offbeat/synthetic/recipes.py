@@ -3,10 +3,12 @@
 import sys
 from pathlib import Path
 
+import holidays
 import numpy as np
 import pandas as pd
 
 from offbeat.synthetic.example import pump
+from offbeat.synthetic.simulator.draws import wander
 
 ECG_RATE = 250
 """Samples a second."""
@@ -67,6 +69,42 @@ def servers(seed: int = 0) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True)
 
 
+def inverters(seed: int = 0) -> pd.DataFrame:
+    """Three weeks of a solar plant, with the irradiation and each of six inverters' power.
+
+    16 June is dark for all. Inverter B trips for an hour at noon on 8, 11 and 17 June, and E gives
+    80% on 19 and 20 June.
+    """
+    random, parts = np.random.default_rng(seed), []
+    times = pd.date_range("2026-06-01", periods=21 * 96, freq="15min")
+    sun = 950 * np.maximum(-np.cos(2 * np.pi * np.arange(len(times)) / 96), 0)
+    sun *= np.where(times.day == 16, 0.05, 1) / (1 + np.exp(-1.5 - wander(random, len(times), 8)))
+    for name, size in zip("ABCDEF", (0.1, 0.1, 0.25, 0.25, 0.6, 0.6), strict=True):
+        power = size * sun * random.normal(1, 0.015, len(times))
+        power[(name == "B") & times.day.isin((8, 11, 17)) & (times.hour == 12)] = 0
+        power[(name == "E") & times.day.isin((19, 20))] *= 0.8
+        columns = {"inverter": name, "irradiation": sun.round(), "power": power.round(1)}
+        parts.append(pd.DataFrame({"time": times, **columns}))
+    return pd.concat(parts, ignore_index=True)
+
+
+def shops(seed: int = 0) -> pd.DataFrame:
+    """A year of four German shops, which close on public holidays.
+
+    Bremen is shut for works from 11 to 23 August, and Kassel's tills fail on 12 February.
+    """
+    random, parts = np.random.default_rng(seed), []
+    dates = pd.date_range("2025-01-01", "2025-12-31")
+    closed = dates.isin(pd.to_datetime(list(holidays.country_holidays("DE", years=2025))))
+    by_weekday = np.array([0.9, 0.9, 0.95, 1.0, 1.2, 1.4, 0.7])[dates.day_of_week] * ~closed
+    for shop, usual in (("Bremen", 4200), ("Erfurt", 2500), ("Kassel", 3100), ("Trier", 1800)):
+        sales = usual * by_weekday * random.normal(1, 0.04, len(dates))
+        sales[(shop == "Bremen") & (dates >= "2025-08-11") & (dates <= "2025-08-23")] = 0
+        sales[(shop == "Kassel") & (dates == "2025-02-12")] *= 0.3
+        parts.append(pd.DataFrame({"date": dates, "shop": shop, "sales": sales.round()}))
+    return pd.concat(parts, ignore_index=True)
+
+
 def ecg(seed: int = 0) -> tuple[pd.DataFrame, np.ndarray]:
     """About a minute of one lead, and the second of each beat's peak.
 
@@ -99,6 +137,8 @@ def write_files(folder: Path) -> None:
     )
     orders().to_csv(folder / "orders.csv", index=False)
     servers().to_csv(folder / "servers.csv", index=False)
+    inverters().to_csv(folder / "inverters.csv", index=False)
+    shops().to_csv(folder / "shops.csv", index=False)
     ecg()[0].to_csv(folder / "ecg.csv", index=False)
 
 

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from offbeat.api.group_results import GroupResults
-from offbeat.api.grouped import detect_groups
+from offbeat.api.groups.detection import detect_groups
+from offbeat.api.groups.results import GroupResults
+from offbeat.api.groups.splitting import group_name, key_parts
 from offbeat.api.result import Result
-from offbeat.api.splitting import group_name, key_parts
 from offbeat.cli.console import progress_bar
 from offbeat.cli.detection.judged import Judged
 from offbeat.cli.detection.recent import NewestPart, newest_time, only_recent
@@ -26,6 +26,10 @@ class DetectionJob:
     reading: dict[str, Any]
     last: NewestPart | None
     scheduler: str | None
+    models: Mapping[Any, Any] | None = None
+    """One for each group."""
+    source: str | None = None
+    """The monitor's source whose samples are judged, where the files are state folders."""
 
     def files(self, files: list[str]) -> Iterator[Judged]:
         """Each file's result. Among several, a bad one gives its error and stops no other."""
@@ -43,13 +47,18 @@ class DetectionJob:
             yield Judged(file, file, done.value, done.error or "")
 
     def _file(self, path: Any) -> Result:
-        result = self.detect(read(path, **self.reading))
+        if self.source:
+            from offbeat.monitor.scoring.stored_series import stored_series
+
+            result = self.detect(stored_series(str(path), self.source))
+        else:
+            result = self.detect(read(path, **self.reading))
         return only_recent(result, self.last, newest_time([result])) if self.last else result
 
     def groups(self, file: str, by: Sequence[str], train: Sequence[str]) -> GroupResults:
         with progress_bar():
             results = detect_groups(
-                file, by, self.detect, self.policy, train, self.scheduler, self.reading
+                file, by, self.detect, self.policy, train, self.scheduler, self.reading, self.models
             )
         if last := self.last:
             newest = newest_time(list(results.values()))

@@ -1,4 +1,4 @@
-"""The files that `offbeat detect` writes: scores, events and the report."""
+"""The files that `offbeat detect` writes: scores, events, a cleaned copy and the report."""
 
 from __future__ import annotations
 
@@ -20,6 +20,7 @@ from offbeat.io.files import atomic_write, check_output
 if TYPE_CHECKING:
     import pandas as pd
 
+    from offbeat.api.groups.results import GroupResults
     from offbeat.api.result import Result
 
 _EVENT_COLUMNS = (
@@ -35,15 +36,17 @@ class OutputFiles:
     scores: str | None
     events: str | None
     report: str | None
+    cleaned: str | None
     inputs: list[str]
     keys: list[str]
+    replaying: bool = False
     failed: list[tuple[str, str]] = field(default_factory=list)
     _named: list[tuple[str, Result]] = field(default_factory=list)
     _event_rows: list[list[Any]] = field(default_factory=list)
 
     @property
     def paths(self) -> list[str]:
-        return [path for path in (self.scores, self.events, self.report) if path]
+        return [path for path in (self.scores, self.events, self.report, self.cleaned) if path]
 
     @property
     def found_events(self) -> bool:
@@ -51,13 +54,15 @@ class OutputFiles:
 
     def check(self, files: int) -> None:
         """Refuse what cannot be written, before any work is done."""
-        if self.scores and files > 1:
-            raise OffbeatError("--scores can only take one input. Run it once for each file.")
+        if (self.scores or self.cleaned) and files > 1:
+            flag = "scores" if self.scores else "cleaned"
+            raise OffbeatError(f"--{flag} can only take one input. Run it once for each file.")
         for path in self.paths:
             check_output(path, self.inputs)
         if len({Path(path).resolve() for path in self.paths}) < len(self.paths):
             raise OffbeatError(
-                "Two of --scores, --events and --report name the same file. Give each its own."
+                "Two of --scores, --events, --cleaned and --report name the same file. "
+                "Give each its own."
             )
 
     def add(self, judged: Judged) -> None:
@@ -66,22 +71,32 @@ class OutputFiles:
             return
         if self.report:
             self._named.append((judged.name, judged.result))
-        for event in judged.result.events:
-            fields = event.to_dict() | {"channels": ", ".join(event.channels)}
-            cells = [judged.file, *judged.group.values(), *map(fields.get, _EVENT_COLUMNS)]
+        for fields in judged.events():
+            fields["channels"] = ", ".join(fields["channels"])
+            cells = [judged.file, *judged.group.values(), *map(fields.get, self._columns)]
             self._event_rows.append(cells)
 
-    def write_scores(self, frame: pd.DataFrame) -> None:
-        assert self.scores
+    @property
+    def _columns(self) -> tuple[str, ...]:
+        return (*_EVENT_COLUMNS, *(("alarm", "alarm_row") if self.replaying else ()))
+
+    def write_rows(self, found: Result | GroupResults) -> None:
+        """The scores and the cleaned copy."""
+        if self.scores:
+            self._write_frame(found.annotate(), self.scores)
+        if self.cleaned:
+            self._write_frame(found.cleaned(), self.cleaned)
+
+    def _write_frame(self, frame: pd.DataFrame, path: str) -> None:
         texts = [name for name, kind in frame.dtypes.items() if kind.kind == "O"]
         safe = frame.assign(**{name: frame[name].map(_cell, na_action="ignore") for name in texts})
-        write_scores(safe, self.scores, self.inputs)
+        write_scores(safe, path, self.inputs)
 
     def write_rest(self, subject: str, alone: bool, notes: Sequence[str] = ()) -> None:
         """The events and the report. A series that is `alone` gets the report of one series."""
         if self.events:
-            own = ("file", *_EVENT_COLUMNS)
-            header = ["file", *(free_name(key, own) for key in self.keys), *_EVENT_COLUMNS]
+            own = ("file", *self._columns)
+            header = ["file", *(free_name(key, own) for key in self.keys), *self._columns]
             text = io.StringIO()
             csv.writer(text, lineterminator="\n").writerows(
                 map(_cell, row) for row in (header, *self._event_rows)

@@ -2,11 +2,13 @@
 
 import re
 from dataclasses import replace
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from offbeat.api.replaying import Replay
 from offbeat.api.result import Result
 from offbeat.errors import OffbeatError
 from offbeat.events.event import Event
@@ -64,6 +66,9 @@ def only_recent(result: Result, part: NewestPart, newest: int | None) -> Result:
         note += f" {counted(earlier, 'earlier event was', 'earlier events were')} left out."
     closest = result.closest if result.closest and is_recent(result.closest) else None
     notes, scope = (*result.notes, note), result._scope._replace(newest=part.text)
+    if isinstance(result, Replay):
+        kept = compress(result.alarms, map(is_recent, result.events))
+        result = replace(result, alarms=tuple(kept))
     return replace(result, events=events, flags=flags, closest=closest, notes=notes, _scope=scope)
 
 

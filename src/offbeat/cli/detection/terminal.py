@@ -2,6 +2,8 @@
 
 from collections import Counter
 
+from offbeat.api.replaying import alarm_rates
+from offbeat.api.result import Result
 from offbeat.cli.console import console, show_error, show_failure, show_json, show_note
 from offbeat.cli.detection.job import DetectionJob, each_group
 from offbeat.cli.detection.judged import Judged
@@ -19,19 +21,20 @@ def show_files(
     for judged in job.files(files):
         outputs.add(judged)
         result = judged.result
-        if result is not None and outputs.scores:
-            outputs.write_scores(result.to_frame())
+        if result is not None:
+            outputs.write_rows(result)
         if not several:  # Before printing, which ends the command if the reader has left.
             outputs.write_rest(subject, alone=True)
         if result is None:
             show_failure(judged.file, judged.error)
             continue
-        for note in result.notes:
+        for note in (note for note in result.notes if note not in alarm_rates([result])):
             show_note(f"{judged.file}: {note}" if several else note)
         if as_json:
             show_json(judged.to_dict())
         else:
             show_result(judged.file, result)
+            _show_rates([result])
             if several:
                 console().print()
     if several:
@@ -58,8 +61,7 @@ def show_groups(
             continue
         judged += each_group(file, results, with_file=len(files) > 1)
         notes += results.notes
-        if outputs.scores:
-            outputs.write_scores(results.annotate())
+        outputs.write_rows(results)
     notes = [*dict.fromkeys(notes), *_common_notes(judged)]
     for each in judged:
         outputs.add(each)
@@ -77,11 +79,21 @@ def show_groups(
 
     named = [(each.name, each.result) for each in judged if each.result is not None]
     show_overview(subject, named)
+    _show_rates([result for _, result in named])
+
+
+def _show_rates(results: list[Result]) -> None:
+    for sentence in alarm_rates(results):
+        console().print(sentence, soft_wrap=True)
 
 
 def _common_notes(judged: list[Judged]) -> list[str]:
     """Each note once, since thousands of groups mostly have the same."""
-    groups = {each.name: each.result.notes for each in judged if each.result is not None}
+    groups = {
+        each.name: [note for note in result.notes if note not in alarm_rates([result])]
+        for each in judged
+        if (result := each.result) is not None
+    }
     counts = Counter(note for notes in groups.values() for note in notes)
     owners = {note: name for name, notes in groups.items() for note in notes}
     lines = [

@@ -1,5 +1,6 @@
 """A Table as a TimeSeries."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -96,6 +97,8 @@ def _counts(table: Table, time: Time, options: Options) -> tuple[list[Column], l
 def _readings(table: Table, time: Time, options: Options) -> tuple[list[Column], list[Column]]:
     """The channels and the labels. For a long table, `time` becomes that of the new rows."""
     others = [column for column in table.columns if column not in time.columns]
+    if _joins_all_tags(table, others, options):
+        options = replace(options, tag=("none",))
     tags = _tag_columns(table, others, time, options)
     instants = np.zeros(len(table), np.int64) if time.times is None else time.times.asi8
     if time.times is None and not table.in_memory and (panel := find_panel(others, options)):
@@ -116,6 +119,14 @@ def _readings(table: Table, time: Time, options: Options) -> tuple[list[Column],
     labels += [column for column in wide.columns if is_label(column) and column not in labels]
     asked = [wide.pick(name, "column") for name in options.column]
     return asked or [column for column in channels if column not in labels], labels
+
+
+def _joins_all_tags(table: Table, columns: list[Column], options: Options) -> bool:
+    """Whether a step is to join all rows of the columns asked for, as in a sum of sales."""
+    if not (options.every and options.column) or options.tag or table.keys:
+        return False
+    titles = {column.name.strip().casefold() for column in columns}
+    return all(str(name).strip().casefold() in titles for name in options.column)
 
 
 def _side_by_side(columns: list[Column]) -> Floats:
@@ -166,7 +177,8 @@ def _tag_columns(table: Table, columns: list[Column], time: Time, options: Optio
     """Read the numbers in `columns`, and find those that name the channels of a long table."""
     written = {column: column.cells for column in columns if column.is_text}
     wanted = [column for column in columns if not holds_remarks(column)]
-    if options.column and not options.tag:  # A fault in a column that is not asked for is none.
+    if options.column and options.tag in ((), ("none",)):
+        # A fault in a column that is not asked for is none.
         try:
             asked = [table.pick(name, "column") for name in (*options.column, *options.labels)]
             wanted = [column for column in columns if column in asked]

@@ -29,6 +29,7 @@ class RowLayout:
         channels: Sequence[str],
         options: Options,
         notes: list[str],
+        by: Sequence[str] = (),
     ) -> None:
         self.names, self._separator, self._notes = titles, separator, notes
         self._decimal = options.decimal
@@ -37,12 +38,14 @@ class RowLayout:
         self._codes = {number.point for number in map(read_number, self._missing) if number}
         try:
             limits.check_size(1, len(titles) - 2)
+            self.keys = [pick(titles, name, "by", notes) for name in by]
             self._time = TimeReader(titles, first, separator, options, notes)
             self.timed = bool(self._time.columns)
             self.readings, self.channels = self._choose(first, tuple(channels), options)
         except OffbeatError as error:
             raise UnreadableStreamError(str(error)) from error
         tagged = [n for n, name in enumerate(titles) if names.is_named(names.TAG, name)]
+        tagged = [n for n in tagged if n not in self.keys]
         words = [n for n in tagged if kind_of(first[n]) is Kind.WORD and options.tag != ("none",)]
         self._tags = {n: first[n] for n in words if not names.is_named(names.IDENTIFIER, titles[n])}
 
@@ -53,7 +56,7 @@ class RowLayout:
     def _choose(
         self, first: list[str], wanted: tuple[str, ...], options: Options
     ) -> tuple[list[int], tuple[str, ...]]:
-        others = [n for n in range(len(first)) if n not in self._time.columns]
+        others = [n for n in range(len(first)) if n not in (*self._time.columns, *self.keys)]
         if options.column:
             chosen = [pick(self.names, name, "column", self._notes) for name in options.column]
         else:

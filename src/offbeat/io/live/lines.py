@@ -84,8 +84,12 @@ class RowParser:
     `channels` are those of a model: values come in their order. `options` are those of `read`.
     """
 
-    def __init__(self, channels: Sequence[str] = (), **options: Any) -> None:
-        self.channels = tuple(channels)
+    def __init__(
+        self, channels: Sequence[str] = (), by: Sequence[str] = (), **options: Any
+    ) -> None:
+        self.channels, self._by = tuple(channels), by
+        self.key: Any = None
+        """The last row's text in the column `by`, or a tuple of those in several."""
         self.notes: list[str] = []
         self._options = checked_options(options)
         if self._options.tail:
@@ -125,6 +129,9 @@ class RowParser:
         self._rows += 1
         if (self._rows - 1) % self._options.subsample:
             return None
+        if self._by:
+            parts = tuple(cells[column].strip() or None for column in self._layout.keys)
+            self.key = parts if len(parts) > 1 else parts[0]
         return self._layout.row(cells)
 
     def finish(self) -> None:
@@ -140,21 +147,23 @@ class RowParser:
 
     def _begin(self, names: list[str], cells: list[str]) -> None:
         self._layout = RowLayout(
-            names, cells, self._separator or "", self.channels, self._options, self.notes
+            names, cells, self._separator or "", self.channels, self._options, self.notes, self._by
         )
         self.channels = self._layout.channels
 
     def _point_cells(self, text: str) -> list[str] | None:
         if (point := parse_line(text)) is None:
             return None
-        self._series = self._series or (point.measurement, point.tags)
-        if self._series != (point.measurement, point.tags):
+        keys = {name: point.tags.get(name, "") for name in self._by}
+        series = point.measurement, {k: v for k, v in point.tags.items() if k not in keys}
+        self._series = self._series or series
+        if self._series != series:
             raise UnreadableStreamError(
                 f"{quoted(text)} belongs to another series than the lines before it. Send one "
-                "measurement with one set of tags, or use offbeat monitor."
+                "measurement with one set of tags, name the tags with --by, or use offbeat monitor."
             )
         time = {} if point.time is None else {"time": point.time}
-        return self._record_cells({**time, **point.fields}, text)
+        return self._record_cells({**time, **keys, **point.fields}, text)
 
     def _record_cells(self, found: dict[str, Any], text: str) -> list[str] | None:
         record = {as_text(name).strip(): as_text(cell) for name, cell in found.items()}

@@ -69,7 +69,7 @@ def starting_channels(name: str, setup: Setup) -> tuple[str, ...]:
         elif model := saved_model(name, setup):
             learned = tuple(model.channels)
         else:
-            return setup.channels
+            learned = setup.channels
         given = setup.channels or learned
         goes_by_position = len(given) == 1 or learned == default_names(len(learned))
         if set(given) != set(learned) and not (len(given) == len(learned) and goes_by_position):
@@ -79,6 +79,13 @@ def starting_channels(name: str, setup: Setup) -> tuple[str, ...]:
             )
     except (OffbeatError, OSError) as error:
         raise OffbeatError(f"Source {name!r}: `{key}`: {error}") from None
+    if given and (options := setup.options()).keys() - {"sensitivity"}:
+        from offbeat.ensemble.policy import Policy
+
+        try:
+            Policy(**options).check_names(given)
+        except OffbeatError as error:
+            raise OffbeatError(f"Source {name!r}: {error}") from None
     return learned if set(given) == set(learned) else given
 
 

@@ -24,6 +24,7 @@ from offbeat.monitor.store.delays import add_delays
 from offbeat.monitor.store.packing import pack_oldest, sources_to_pack
 from offbeat.monitor.store.retention import RetentionSweeper
 from offbeat.monitor.times import SECOND, now
+from offbeat.phrases import listed
 
 _LEARNING_ROWS = 200
 _SLICE = 512
@@ -158,8 +159,12 @@ class ScoringLoop:
     def _learn(self, tracker: Tracker, backfill: int = 0) -> None:
         # Staggered, so that a thousand sources that start together do not train together.
         usual = _LEARNING_ROWS + (tracker.id - 1) % _LEARNING_ROWS
-        rows = tracker.setup.learn or max(backfill, usual)
-        tracker.begin(training.learning_stream(tracker.setup, tracker.channels, rows, tracker.id))
+        rows, setup = tracker.setup.learn or max(backfill, usual), tracker.setup
+        if lacking := {*setup.inputs, *setup.limits} - set(tracker.channels):
+            self._tell(
+                tracker, f"`inputs` or `limits` name {listed(sorted(lacking))}, which it lacks."
+            )
+        tracker.begin(training.learning_stream(setup, tracker.channels, rows, tracker.id))
 
     def _pool(self, tracker: Tracker) -> ThreadPoolExecutor:
         is_quick = training.first_method(tracker.setup) == "auto"
@@ -196,7 +201,7 @@ class ScoringLoop:
             tracker.findings.opened, tracker.findings.closed = [], []
             self._learn(tracker)
         for note in tracker.stream.notes:
-            self._tell(tracker, f"Still learning. {note}")
+            self._tell(tracker, note if tracker.stream.model else f"Still learning. {note}")
 
     def _review(self, tracker: Tracker) -> None:
         self._touched[tracker.id] = tracker

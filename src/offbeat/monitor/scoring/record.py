@@ -6,7 +6,7 @@ import sqlite3
 import time
 from typing import Any, NamedTuple
 
-from offbeat.events.event import Event
+from offbeat.events.event import Event, identity_of
 from offbeat.monitor.scoring.tracker import ScoredSlice, Tracker
 from offbeat.monitor.scoring.triage import triage
 from offbeat.monitor.store import events
@@ -24,7 +24,7 @@ class PendingRecord(NamedTuple):
     findings: ScoredSlice
     checkpoint: tuple[Any, ...] | None
     touches_events: bool
-    open_event: Event | None
+    open_events: list[Event]
 
 
 def prepare(tracker: Tracker) -> PendingRecord:
@@ -32,13 +32,13 @@ def prepare(tracker: Tracker) -> PendingRecord:
     touches_events = (
         bool(findings.opened or findings.closed) or time.monotonic() > tracker.revise_at
     )
-    open_event = None
+    open_events: list[Event] = []
     if touches_events:
-        open_event, tracker.revised = tracker.stream.open_event, tracker.scored
-        tracker.revise_at = time.monotonic() + _REVISE_SECONDS if open_event else math.inf
+        open_events, tracker.revised = tracker.stream.open_events, tracker.scored
+        tracker.revise_at = time.monotonic() + _REVISE_SECONDS if open_events else math.inf
     checkpoint = tracker.checkpoint() if findings.needs_checkpoint else None
     tracker.findings = ScoredSlice()
-    return PendingRecord(tracker, findings, checkpoint, touches_events, open_event)
+    return PendingRecord(tracker, findings, checkpoint, touches_events, open_events)
 
 
 def record(db: sqlite3.Connection, entries: list[PendingRecord], moment: int) -> None:
@@ -76,15 +76,17 @@ def _method(tracker: Tracker) -> str | None:
 
 def _record_events(db: sqlite3.Connection, entry: PendingRecord) -> None:
     tracker, findings = entry.tracker, entry.findings
-    endings = {_identity(event.first, event.kind): event for event in findings.closed}
-    going_on = entry.open_event
+    endings, going_on = (
+        {_identity(tracker, event): event for event in own}
+        for own in (findings.closed, entry.open_events)
+    )
 
     def settle() -> None:
         """Whatever the store has open and the stream has not is over, whatever the reason."""
-        for number, (first, kind) in events.still_open(db, tracker.id, "anomaly").items():
-            identity = _identity(first - tracker.origin, kind)
-            is_over = going_on is None or identity != _identity(going_on.first, going_on.kind)
-            if latest := endings.get(identity) if is_over else going_on:
+        for number, stored in events.still_open(db, tracker.id, "anomaly").items():
+            identity = identity_of(*stored)
+            is_over = identity not in going_on
+            if latest := (endings if is_over else going_on).get(identity):
                 events.revise_event(db, number, _details(db, tracker, latest))
                 check_growth(db, number)
                 if events.is_suppressed(db, number):
@@ -99,9 +101,10 @@ def _record_events(db: sqlite3.Connection, entry: PendingRecord) -> None:
         settle()
 
 
-def _identity(first: int, kind: str) -> tuple[int, bool]:
-    """An event's kind may change while it is open, but a gap and a fault can begin on one row."""
-    return first, kind == "missing data"
+def _identity(tracker: Tracker, event: Event) -> tuple[int, str]:
+    """In the source's own rows and channels."""
+    channel = tracker.channels[tracker.stream.plan.channels.index(event.channels[0])]
+    return identity_of(event.first + tracker.origin, event.kind, channel)
 
 
 def _details(db: sqlite3.Connection, tracker: Tracker, event: Event) -> dict[str, Any]:

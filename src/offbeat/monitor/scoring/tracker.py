@@ -17,7 +17,7 @@ from offbeat.api.model import Model, Stream, adopt_model, change_policy
 from offbeat.errors import OffbeatError
 from offbeat.events.event import Event
 from offbeat.monitor.config.fields import in_words
-from offbeat.monitor.config.setup import Setup
+from offbeat.monitor.config.setup import FILTERS, Setup
 from offbeat.monitor.store.blocks import StoredSample
 from offbeat.monitor.store.views import recent_samples
 from offbeat.monitor.times import now
@@ -83,8 +83,10 @@ class Tracker:
             if len(samples) != count or samples[0]["row"] != self.saved:
                 raise OffbeatError("The samples since its saved state are gone.")
             self._feed(samples, ScoredSlice())
-        if json.loads(checkpoint["filters"]) != self.setup.filters():
-            change_policy(self.stream, **{"min_change": 0.0, "ignore": ()} | self.setup.filters())
+        if (before := json.loads(checkpoint["filters"])) != (filters := self.setup.filters()):
+            names = dict(zip(self.channels, self.stream.plan.channels, strict=True))
+            options = FILTERS | self.setup.options(names)
+            change_policy(self.stream, **{key: options[key] for key in {*before, *filters}})
             self.findings.needs_checkpoint = True
 
     def advance(self, samples: list[StoredSample]) -> None:

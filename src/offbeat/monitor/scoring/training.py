@@ -11,6 +11,8 @@ from offbeat.monitor.config.setup import Setup
 from offbeat.selection.fleet.index import Fleet
 from offbeat.series import TimeSeries
 
+_LEARNED = {"inputs", "holidays"}
+
 
 def follows_group(setup: Setup) -> bool:
     """Whether the source's group decides its method."""
@@ -26,8 +28,8 @@ def first_model(name: str, setup: Setup, seed: int) -> tuple[Model | None, list[
     """The model that the source starts from, if it has one, and notes on it."""
     if model := saved_model(name, setup):
         # What the configuration leaves at its default stays as the model was saved.
-        given = setup.model_dump(include={"sensitivity", "direction"}, exclude_defaults=True)
-        return with_policy(model, **given, **setup.filters()), []
+        options = setup.options(_names(setup, model.channels))
+        return with_policy(model, **{key: options[key] for key in options.keys() - _LEARNED}), []
     if not setup.history:
         return None, []
     history = read_history(setup)
@@ -54,15 +56,14 @@ def next_model(
 
 
 def learning_stream(setup: Setup, channels: tuple[str, ...], rows: int, seed: int) -> Stream:
-    return Stream.learning(
-        channels,
-        first_method(setup),
-        rows,
-        seed,
-        sensitivity=setup.sensitivity,
-        direction=setup.direction,
-        **setup.filters(),
-    )
+    options = setup.options(dict(zip(channels, channels, strict=True)))
+    return Stream.learning(channels, first_method(setup), rows, seed, **options)
+
+
+def _names(setup: Setup, learned: tuple[str, ...]) -> dict[str, str]:
+    """For each of the source's channels, that of a file, which may go by its place."""
+    own = learned if set(setup.channels) <= set(learned) else setup.channels
+    return dict(zip(own, learned, strict=False))
 
 
 def warm_up() -> None:
@@ -77,8 +78,9 @@ def _fit(
     recordings: list[TimeSeries], method: str | Method, setup: Setup, seed: int
 ) -> tuple[Model, list[str]]:
     def fit(method: str | Method) -> Model:
-        policy = setup.model_dump(include={"sensitivity", "direction"}) | setup.filters()
-        return offbeat.fit(recordings, method, seed, **policy)
+        options = setup.options(_names(setup, recordings[0].channels))
+        model: Model = offbeat.fit(recordings, method, seed, **options)
+        return model
 
     try:
         return fit(method), []

@@ -87,13 +87,15 @@ def close_event(db: sqlite3.Connection, event: int, changes: dict[str, Any]) -> 
         _alert(db, event, "closed")
 
 
-def still_open(db: sqlite3.Connection, source: int, kind: _EventType) -> dict[int, tuple[int, str]]:
-    """The first row and the kind of each of a source's open events, by its id."""
+def still_open(
+    db: sqlite3.Connection, source: int, kind: _EventType
+) -> dict[int, tuple[int, str, str]]:
+    """The first row, the kind and the first channel of each of a source's open events, by id."""
     query = (
-        "SELECT id, first, json_extract(details, '$.kind') FROM events INDEXED BY open_events "
-        "WHERE source = ? AND type = ? AND closed IS NULL"
+        "SELECT id, first, json_extract(details, '$.kind'), json_extract(details, '$.channels[0]') "
+        "FROM events INDEXED BY open_events WHERE source = ? AND type = ? AND closed IS NULL"
     )
-    return {row[0]: (row[1], row[2]) for row in db.execute(query, (source, kind))}
+    return {row[0]: (row[1], row[2], row[3]) for row in db.execute(query, (source, kind))}
 
 
 def acknowledge(db: sqlite3.Connection, event: int) -> dict[str, Any] | None:

@@ -72,7 +72,8 @@ def _keep_pattern(db: sqlite3.Connection, event: int, last: int | None) -> None:
 def judged_lookalike(db: sqlite3.Connection, event: sqlite3.Row, is_over: bool) -> int | None:
     """The id of an event of the same source that is not a fault, and whose pattern covers this."""
     details = json.loads(event["details"])
-    judged = _patterns(db, event["source"], "anomaly")
+    # A limit is the user's own word, which only the configuration takes back.
+    judged = {} if details["kind"] == "limit" else _patterns(db, event["source"], "anomaly")
     if not judged or event["fault"] or not (samples := first_samples(db, event, details)):
         return None
     own = _pattern(details, samples)

@@ -136,7 +136,7 @@ Offbeat.lines = (() => {
 
     function contents({ role, lane }) {
       const channel = channels[lane];
-      if (role === "pins" || role === "labels") return {};
+      if (role === "pins" || role === "labels" || role === "shades") return {};
       if (role === "threshold") return { x: range.map(place), y: range.map(() => report.threshold) };
       if (role === "range") {
         const { x, y } = outline(sourceOf(channel), channel, range);

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from offbeat.api.groups.splitting import Key
 from offbeat.api.result import Result
-from offbeat.api.splitting import Key
 from offbeat.ensemble.policy import Policy
 from offbeat.events.explain import describe_moment, explain_gap
 from offbeat.events.gaps import gap_limits, gap_score
@@ -19,7 +19,7 @@ from offbeat.timegrid.grid import to_grid
 def with_silences(results: dict[Key, Result], policy: Policy) -> dict[Key, Result]:
     """`results`, with an event of missing data for each group that ends long before the table."""
     times = {k: r.series.times for k, r in results.items() if r.series.times is not None}
-    if len(times) < 2 or not policy.reports("missing data", np.nan, np.nan):
+    if len(times) < 2 or "missing data" in policy.ignore:
         return results
     instants = {key: microseconds(own) for key, own in times.items()}
     ends = {key: _end(own) for key, own in instants.items()}
@@ -49,7 +49,7 @@ def _with_silence(result: Result, newest: int, policy: Policy) -> Result:
     any_reading = np.fmax.reduce(grid.values, axis=1, keepdims=True)
     places = np.arange(len(absent)) + np.cumsum(absent)
     limit = float(gap_limits(any_reading, places, grid.clock, Parameters())[0])
-    if missed < limit / policy.sensitivity:
+    if missed * (1 - policy.share_excused(start, end, grid.clock)) < limit / policy.sensitivity:
         return result
     since = describe_moment(start, row)
     said = explain_gap(series.channels, len(series.channels), "", since, np.nan)

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import logging
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from offbeat.api import frames
+from offbeat.api import cleaning, frames
+from offbeat.api.assumptions import log_notes
+from offbeat.api.groups.splitting import Key, SplitTable, group_name, key_parts
 from offbeat.api.result import Result
-from offbeat.api.splitting import Key, SplitTable, group_name, key_parts
 from offbeat.phrases import counted
 
 if TYPE_CHECKING:
@@ -81,7 +83,7 @@ class GroupResults(Mapping[Key, Result]):
             701
         """
         if self._frame is None:
-            return self._stacked()
+            return self._stacked(Result.to_frame)
         scores, flags = np.full(len(self._frame), np.nan), np.zeros(len(self._frame), bool)
         names = frames.column_names(self._frame)
         for key, result in self._results.items():
@@ -92,13 +94,39 @@ class GroupResults(Mapping[Key, Result]):
         added = frames.with_columns(self._frame, {"score": scores, "anomaly": flags})
         return added.lazy() if self._lazy else added
 
-    def _stacked(self) -> pd.DataFrame:
+    def cleaned(self) -> Any:
+        """The caller's frame, with each group's faulty values replaced as by `Result.cleaned`.
+
+        Example:
+            >>> import numpy as np, pandas as pd, offbeat
+            >>> frame = pd.DataFrame({"host": ["a", "b"] * 500})
+            >>> frame["load"] = np.random.default_rng(0).normal(20, 1, 1000)
+            >>> frame.loc[701, "load"] = 95
+            >>> round(float(offbeat.detect(frame, by="host").cleaned().load[701]))
+            20
+        """
+        if self._frame is None:
+            return self._stacked(Result.cleaned)
+        cells: dict[Any, np.ndarray] = {}
+        for key, result in self._results.items():
+            new, notes = cleaning.replacements(result)
+            log_notes(notes, group_name(self.by, key), logging.WARNING)
+            if np.isnan(new).all():
+                continue
+            if (own := cleaning.changed_cells(self[key]._frame, result.series, new)) is None:
+                return self._stacked(lambda result: replace(result, _frame=None).cleaned())
+            for title, values in own.items():
+                cells.setdefault(title, np.full(len(self._frame), np.nan))[self._rows[key]] = values
+        changed = frames.with_cells(self._frame, cells)
+        return changed.lazy() if self._lazy else changed
+
+    def _stacked(self, frame_of: Callable[[Result], pd.DataFrame]) -> pd.DataFrame:
         """In the file's order, unless reading joined or dropped rows."""
         import pandas as pd
 
         parts = []
         for key, result in self._results.items():
-            part = result.to_frame()
+            part = frame_of(result)
             for place, (name, value) in enumerate(key_parts(self.by, key).items()):
                 part.insert(place, frames.free_name(name, part), value)
             parts.append(part)

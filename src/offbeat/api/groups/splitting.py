@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from offbeat.api.table_files import open_table
+from offbeat.api.groups.table_files import open_table
 from offbeat.errors import OffbeatError
 from offbeat.io.formats.frames import table_of_frame
 from offbeat.io.join import series_of

@@ -1,0 +1,1 @@
+"""A table of many series: a model, a result or a stream for each of its groups."""

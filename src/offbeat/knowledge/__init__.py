@@ -1,0 +1,1 @@
+"""What users know about a source: its inputs, holidays, excluded periods and limits."""
