@@ -20,7 +20,7 @@ UV_INSTALL = $(@D)/bin/python -m pip install --quiet uv \
 
 demo: .venv/core-installed
 	mkdir -p demo
-	$(BIN)/python -m offbeat.synthetic.example demo/pump.csv
+	$(BIN)/python -m offbeat.synthetic.example demo/pump.csv demo/hosts.csv
 	$(BIN)/offbeat detect demo/pump.csv --report demo/pump.html
 
 test: .venv/test-installed .venv/lint-installed system-packages

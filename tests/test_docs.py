@@ -8,8 +8,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from offbeat.synthetic.example import pump
-from tests.hosts import hosts
+from offbeat.synthetic.example import hosts, pump
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -30,7 +29,7 @@ def beside_the_example(tmp_path, monkeypatch):
     pd.DataFrame(example.values, example.times, list(example.channels)).to_csv(
         tmp_path / "pump.csv"
     )
-    hosts().query("host != 'new'").to_csv(tmp_path / "hosts.csv", index=False)
+    hosts().to_csv(tmp_path / "hosts.csv", index=False)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("OFFBEAT_THREADS", "1")
 

@@ -1,10 +1,7 @@
-"""Odd but valid series give a result or an OffbeatError, and nothing else."""
-
-from contextlib import suppress
+"""Odd but valid series give a result, or an error whose reason is true of them."""
 
 import numpy as np
 import pandas as pd
-import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -21,7 +18,6 @@ SHAPES = {
 }
 
 
-@pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @settings(max_examples=150)
 @given(
     shapes=st.lists(st.sampled_from(sorted(SHAPES)), min_size=1, max_size=4),
@@ -38,9 +34,14 @@ def test_a_result_or_a_clear_error(shapes, rows, size, blank, absent, seed):
     if absent is not None:
         waits = np.where(random.random(rows) < absent, random.integers(1, 300, rows), 1)
         frame.index = pd.Timestamp("2025-03-01") + pd.to_timedelta(waits.cumsum(), unit="h")
-    with suppress(offbeat.OffbeatError):
-        assert np.isfinite(offbeat.detect(frame).scores).all()
-    with suppress(offbeat.OffbeatError):
+    try:
+        result = offbeat.detect(frame)
+        assert len(result.scores) == rows and np.isfinite(result.scores).all()
         model, later = offbeat.fit(frame[: rows // 2]), frame[rows // 2 :]
         assert np.isfinite(model.detect(later).scores).all()
         assert np.isfinite(model.stream().update(later).scores).all()
+    except offbeat.OffbeatError as error:
+        too_few = frame[: rows // 2].notna().sum().max() < 8
+        too_small = size == 1e-300 and "too small to compute with" in str(error)
+        steps_differ = absent and " every " in str(error) and " step" in str(error)
+        assert too_few or too_small or steps_differ, error

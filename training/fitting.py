@@ -1,7 +1,7 @@
 """Fit a network to examples: the batches, the loss and the loop."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -95,9 +95,10 @@ def loss_terms(logits: torch.Tensor, labels: torch.Tensor) -> dict[str, torch.Te
 
 
 def fit(
-    network: TrainedNetwork, batches: Batches, steps: int, weights: Mapping[str, float], saved: Path
+    network: TrainedNetwork, batches: Batches, recipe: Recipe, margins: np.ndarray, saved: Path
 ) -> None:
-    """`weights` are those of the loss's terms. It goes on from any progress in `saved`."""
+    """The faults of each series must clear its margin. It goes on from any progress in `saved`."""
+    steps, weights = recipe.steps, recipe.losses
     device = torch.device("cuda" if torch.cuda.is_available() else "cpu")
     network.to(device).train()
     matrices = [p for p in network.parameters() if p.ndim == 2 and min(p.shape) > 1]
@@ -125,7 +126,8 @@ def fit(
         scaled = features.to(kind).mul_(torch.from_numpy(kept / 128).to(device, kind))
         with torch.autocast(device.type, torch.bfloat16, enabled=halves):
             logits = network(scaled.flatten(0, 1), inside.flatten(0, 1))
-        terms = loss_terms(logits.view(labels.shape), labels)
+        short = torch.from_numpy(margins[series]).to(device)[:, None, None] * (labels == FAULTY)
+        terms = loss_terms(logits.view(labels.shape) - short, labels)
         losses = sum(weights[name] * term for name, term in terms.items())
         batches.note(series, losses.detach().cpu().numpy())
         network.zero_grad()
@@ -157,7 +159,9 @@ def trained(recipe: Recipe, kept: Sequence[Kept], saved: Path) -> dict[str, np.n
     direct[list(recipe.direct), 0] = list(recipe.direct.values())
     network = TrainedNetwork(direct, *recipe.widths, recipe.dilations, recipe.causal)
     sure = np.array([own.source in ("simulated", "crowded") for own in kept])
-    fit(network, Batches(kept, recipe.weights(kept), sure), recipe.steps, recipe.losses, saved)
+    # Nobody doubts a plain fault, so it has to stay one when the caution is taken off.
+    margins = np.array([recipe.caution * (own.source == "crowded") for own in kept], np.float32)
+    fit(network, Batches(kept, recipe.weights(kept), sure), recipe, margins, saved)
     arrays = network.arrays()
     arrays["last"][-1] -= recipe.caution
     for feature, weight in recipe.trusted.items():

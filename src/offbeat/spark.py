@@ -15,6 +15,7 @@ import pandas as pd
 from offbeat.api import functions
 from offbeat.api.frames import free_name
 from offbeat.api.functions import ReportingOptions
+from offbeat.api.loading import from_bytes
 from offbeat.api.matching import match_channels
 from offbeat.api.model import Model, Stream
 from offbeat.api.spark_types import carried_schema, recoded, restored
@@ -22,7 +23,7 @@ from offbeat.detectors.contract import Method
 from offbeat.errors import OffbeatError, import_extra
 from offbeat.io.read import read
 from offbeat.parallel import attempt
-from offbeat.persistence.archive import from_bytes, to_bytes
+from offbeat.persistence.archive import to_bytes
 from offbeat.phrases import listed
 from offbeat.series import TimeSeries
 

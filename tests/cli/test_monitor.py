@@ -221,7 +221,7 @@ def test_the_documented_backup_ends_while_samples_arrive_and_sigterm_ends_a_hung
     tmp_path,
     program,  # noqa: F811
 ):
-    manual = (ROOT / "docs" / "monitor-operation.md").read_text()
+    manual = (ROOT / "docs" / "monitor.md").read_text()
     _, *arguments = shlex.split(re.search(r"^sqlite3 .*", manual, re.MULTILINE)[0])
     with mute_port() as port:
         (tmp_path / "plant.toml").write_text(

@@ -6,8 +6,14 @@ from offbeat.io.read import read
 from offbeat.timegrid.grid import to_grid
 
 
+def files(folder, pattern):
+    found = sorted(folder.glob(pattern))
+    assert found, f"{folder} holds no {pattern}"
+    return found
+
+
 def test_skab(public_data):
-    for path in sorted(public_data.glob("skab/*/*.csv")):
+    for path in files(public_data, "skab/*/*.csv"):
         series, wanted = read(path), pd.read_csv(path, sep=";", index_col=0, parse_dates=True)
         assert series.channels == tuple(wanted.columns[:8])
         np.testing.assert_allclose(series.values, wanted.iloc[:, :8], rtol=1e-12)
@@ -30,7 +36,7 @@ def test_tracebase(public_data, name):
 
 
 def test_mocap(public_data):
-    for path in public_data.glob("mocap/*/*.txt"):
+    for path in files(public_data, "mocap/*/*.txt"):
         np.testing.assert_array_equal(read(path).values, np.loadtxt(path))
 
 
@@ -41,7 +47,7 @@ def test_mitdb(public_data):
 
 
 def test_tsb(public_data):
-    for path in sorted(public_data.glob("tsb-ad-u/*/*.csv*"))[::8]:
+    for path in files(public_data, "tsb-ad-u/*/*.csv*")[::8]:
         series, wanted = read(path), pd.read_csv(path)
         assert (series.channels, series.times) == (("Data",), None)
         np.testing.assert_allclose(series.values[:, 0], wanted["Data"], rtol=1e-12)
@@ -57,7 +63,7 @@ def test_calit2(public_data):
 
 
 def test_nab_keeps_its_steps_and_extremes(public_data):
-    for path in public_data.glob("nab/*/*.csv"):
+    for path in files(public_data, "nab/*/*.csv"):
         series = read(path)
         grid = to_grid(series)
         assert grid.clock.seconds in (300, 600, 1800, 3600)

@@ -8,9 +8,10 @@ from hypothesis import strategies as st
 
 from offbeat.errors import OffbeatError
 from offbeat.persistence.archive import from_bytes, to_bytes
+from offbeat.phrases import describe_span
 from offbeat.series import TimeSeries
 from offbeat.streaming.alignment import SampleAligner
-from offbeat.timegrid.clock import Clock, describe_span
+from offbeat.timegrid.clock import Clock
 from offbeat.timegrid.grid import to_grid
 
 START = pd.Timestamp("2024-01-01")

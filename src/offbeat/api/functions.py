@@ -15,6 +15,7 @@ from offbeat.api.assumptions import log_notes
 from offbeat.api.choices import Direction, Limits, Rule
 from offbeat.api.choices import ReportingOptions as ReportingOptions
 from offbeat.api.frames import snapshot
+from offbeat.api.loading import load_file
 from offbeat.api.model import Model, Stream
 from offbeat.api.replaying import Replay, replayed
 from offbeat.api.result import Result
@@ -24,7 +25,6 @@ from offbeat.detectors.registry import resolve
 from offbeat.ensemble.policy import Policy
 from offbeat.errors import OffbeatError
 from offbeat.io.read import read
-from offbeat.persistence.archive import load_file
 from offbeat.progress import listening
 
 if TYPE_CHECKING:

@@ -9,6 +9,7 @@ import numpy as np
 from offbeat.baseline import calendar, lookup
 from offbeat.baseline.drivers import find_relations
 from offbeat.baseline.robust import median, spread
+from offbeat.baseline.scale import FARTHEST
 from offbeat.baseline.seasons import learn_seasons
 from offbeat.baseline.series_model import (
     Context,
@@ -211,9 +212,10 @@ def _summer_time_zone(
     for column in asked:
         known = np.isfinite(column)
         values = np.clip(column[known], -1e100, 1e100)
-        least = 1e-3 * spread(values - median(values), 1e-100)
+        values -= median(values)
+        values = np.clip(values / spread(values, 1e-100), -FARTHEST, FARTHEST)
         for zone in costs:
             moved = (positions + shifts.get(zone, 0))[known]
-            left = learn_seasons(values, moved, [24 * hour], least, jitter=False)[1]
+            left = learn_seasons(values, moved, [24 * hour], 1e-3, jitter=False)[1]
             costs[zone] += _roughness(left) + (_CLEARLY_BETTER if zone else 0.0)
     return min(costs, key=costs.__getitem__)

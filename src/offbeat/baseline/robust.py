@@ -34,6 +34,8 @@ def spread(deviations: Floats, least: float = 0.0) -> float:
         return least
     rough = max(_MAD_TO_SIGMA * sizes[len(sizes) // 2], 0.7 * sizes[len(sizes) * 3 // 4], least)
     kept = sizes[: np.searchsorted(sizes, (3.5 + 20 / len(sizes)) * rough, "right")]
+    if len(kept) and kept[-1] > 1e150:  # Their squares would overflow.
+        return max(float(kept[-1] * np.sqrt(np.mean((kept / kept[-1]) ** 2))), least)
     return max(float(np.sqrt(kept @ kept / len(kept))), least)
 
 

@@ -62,8 +62,7 @@ def _facts(file: str, reading: dict[str, Any]) -> dict[str, Any]:
 
 
 def _show(facts: dict[str, Any]) -> None:
-    from offbeat.phrases import counted
-    from offbeat.timegrid.clock import describe_span
+    from offbeat.phrases import counted, describe_span
 
     size = f"{counted(facts['rows'], 'row')}, {counted(len(facts['channels']), 'channel')}"
     span = f"{facts['start']} to {facts['end']}".replace("T", " ")

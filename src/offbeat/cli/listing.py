@@ -13,9 +13,8 @@ from rich.text import Text
 from offbeat.api.result import Result
 from offbeat.cli.console import console, plain
 from offbeat.events.event import Event
-from offbeat.phrases import counted
+from offbeat.phrases import counted, describe_span
 from offbeat.series import Floats
-from offbeat.timegrid.clock import describe_span
 
 _MOST_EVENTS = 30
 _MOST_CHARTS = 3

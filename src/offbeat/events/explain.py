@@ -146,9 +146,9 @@ def _typical(observed: Floats, expected: Floats, lead: int, kind: str) -> tuple[
     one_sided = (
         kind != "noise" and abs(residual[among].mean()) > 0.5 * np.abs(residual[among]).mean()
     )
-    order = np.argsort(
-        (residual if one_sided else np.abs(residual))[among].astype(np.float32), kind="stable"
-    )
+    sizes = (residual if one_sided else np.abs(residual))[among]
+    # In single precision, rounding errors do not decide between equal rows.
+    order = np.argsort((sizes / (np.abs(sizes).max() or 1)).astype(np.float32), kind="stable")
     peak = among[order[len(order) // 2 if one_sided else -1]]
     return int(rows[0]), int(rows[-1]), int(rows[peak])
 

@@ -62,7 +62,9 @@ def sharpen(
     valleys. `departures` are the rows' distances from the
     expected values, in units of the usual one; where they stand out, they give the exact edges.
     """
-    lit = scores >= _EDGE * _highest_nearby(scores, span)
+    from scipy.ndimage import maximum_filter1d  # Slow to import, and `auto` has no need of it.
+
+    lit = scores >= _EDGE * maximum_filter1d(scores, max(2 * span - 1, 1), mode="nearest")
     # A strong event often leaves an after-effect that hovers about the threshold.
     lit &= scores >= min(_AFTER_EFFECT * threshold, 0.8 * scores.max())
     rows = np.flatnonzero(lit)
@@ -83,18 +85,6 @@ def sharpen(
         )
         for part, low, high in zip(parts, [0, *middles], [*middles, len(scores)], strict=False)
     ]
-
-
-def _highest_nearby(scores: Floats, span: int) -> Floats:
-    """At each row, the highest score within `span` rows."""
-    highest, reach = scores.copy(), 0
-    while reach < min(span, len(scores)) - 1:
-        step = min(reach + 1, span - 1 - reach, len(scores) - 1)
-        before = highest.copy()
-        highest[step:] = np.maximum(highest[step:], before[:-step])
-        highest[:-step] = np.maximum(highest[:-step], before[step:])
-        reach += step
-    return highest
 
 
 def by_departure(departures: Floats, part: Ints, low: int, high: int, span: int) -> slice:

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 _FORMULA = re.compile(r"(?:^|(?<=[;\t\r\n]))(?=\s*[-=+@])|^(?=[\t\r])")
 
 
-def _spreadsheet_text(text: str) -> str:
+def spreadsheet_text(text: str) -> str:
     """`text`, behind an apostrophe if a spreadsheet would run it as a formula."""
     return _FORMULA.sub("'", text)
 
@@ -27,7 +27,7 @@ def write_scores(frame: pd.DataFrame, path: PathLike, inputs: Iterable[object] =
     first = "time" if isinstance(frame.index, pd.DatetimeIndex) else "row"
     while first in frame.columns:
         first = f"offbeat_{first}"
-    names = [_spreadsheet_text(str(name)) for name in (first, *frame.columns)]
+    names = [spreadsheet_text(str(name)) for name in (first, *frame.columns)]
     quoted = [
         '"' + name.replace('"', '""') + '"' if set(name) & set(',;"\t\r\n') else name
         for name in names

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from offbeat.metrics.labels import aligned
-from offbeat.series import Floats
+from offbeat.series import Floats, Ints
 
 
 class Curves(NamedTuple):
@@ -28,6 +28,11 @@ def curves(labels: ArrayLike, scores: ArrayLike) -> Curves:
         return Curves((flagged - hits) / (~marked).sum(), hits / len(labelled), hits / flagged)
 
 
+def _ranks(scores: Floats) -> Ints:
+    """The same order with no infinite score, which scikit-learn would refuse."""
+    return np.unique(scores, return_inverse=True)[1]
+
+
 def auc_roc(labels: ArrayLike, scores: ArrayLike) -> float:
     """The chance that a labelled row scores above an unlabelled one. Ties count half.
 
@@ -40,10 +45,12 @@ def auc_roc(labels: ArrayLike, scores: ArrayLike) -> float:
         >>> metrics.auc_roc([0, 0, 1, 1], [1, 3, 2, 4])
         0.75
     """
-    false_alarm_rate, recall, _ = curves(labels, scores)
-    if not len(recall):
+    from sklearn.metrics import roc_auc_score  # Slow to import, and most commands need none of it.
+
+    marked, values = aligned(labels, scores)
+    if marked.all() or not marked.any():
         return np.nan
-    return float(np.trapezoid(np.r_[0, recall], np.r_[0, false_alarm_rate]))
+    return float(roc_auc_score(marked, _ranks(values)))
 
 
 def auc_pr(labels: ArrayLike, scores: ArrayLike) -> float:
@@ -58,8 +65,10 @@ def auc_pr(labels: ArrayLike, scores: ArrayLike) -> float:
         >>> round(metrics.auc_pr([0, 0, 1, 1], [1, 3, 2, 4]), 3)
         0.833
     """
-    _, recall, precision = curves(labels, scores)
-    return float(np.diff(recall, prepend=0) @ precision) if len(recall) else np.nan
+    from sklearn.metrics import average_precision_score
+
+    marked, values = aligned(labels, scores)
+    return float(average_precision_score(marked, _ranks(values))) if marked.any() else np.nan
 
 
 def best_f1(labels: ArrayLike, scores: ArrayLike) -> float:

@@ -13,10 +13,11 @@ from urllib.parse import urlsplit
 import httpx
 
 from offbeat.errors import OffbeatError
-from offbeat.monitor.config.fields import in_words, is_loopback
+from offbeat.monitor.config.fields import is_loopback
 from offbeat.monitor.config.secrets import host_of
 from offbeat.monitor.config.sources import Endpoint, Remote
 from offbeat.monitor.samples import MAX_BYTES
+from offbeat.phrases import describe_span
 
 _LONGEST_WAIT = 600.0
 
@@ -126,7 +127,7 @@ class Client:
                         raise OversizeError(f"{self.host} sent more than {limit // 2**20} MB.")
                 return Reply(self.host, response.status_code, response.headers, bytes(body))
         except TimeoutError:
-            waited = in_words(self.endpoint.timeout)
+            waited = describe_span(self.endpoint.timeout)
             raise RemoteError(f"{self.host} did not answer within {waited}.") from None
         except (httpx.HTTPError, httpx.InvalidURL, OSError) as error:
             raise RemoteError(f"Cannot reach {self.host}: {reason_for(error)}.") from None

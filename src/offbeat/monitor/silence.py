@@ -4,7 +4,6 @@ import asyncio
 import sqlite3
 from contextlib import suppress
 
-from offbeat.monitor.config.fields import in_words
 from offbeat.monitor.config.sources import Source
 from offbeat.monitor.intake import Intake
 from offbeat.monitor.live_source import LiveSource
@@ -14,6 +13,7 @@ from offbeat.monitor.store.append import PATIENCE, source_row
 from offbeat.monitor.store.database import StoreError
 from offbeat.monitor.store.verdicts import tolerated_silence
 from offbeat.monitor.times import SECOND, iso, now
+from offbeat.phrases import describe_span
 
 _CHECK_SECONDS = 1.0
 _SOURCES = """
@@ -89,7 +89,7 @@ async def check_silence(intake: Intake, started: int, moment: int) -> None:
 def _open(
     db: sqlite3.Connection, live: LiveSource, row: sqlite3.Row, since: int, moment: int
 ) -> None:
-    summary = f"No usable sample for {in_words((moment - since) / SECOND)}."
+    summary = f"No usable sample for {describe_span((moment - since) / SECOND)}."
     details = {
         "first": row["rows"],
         "last": row["rows"],
@@ -102,6 +102,6 @@ def _open(
 
 
 async def _expire(intake: Intake, live: LiveSource) -> None:
-    reason = f"It has sent nothing for {in_words(live.config.expiry)}, and leaves the list."
+    reason = f"It has sent nothing for {describe_span(live.config.expiry)}, and leaves the list."
     await intake.retire(live, reason)
     log.info("%s: %s", live.name, reason)

@@ -6,7 +6,6 @@ import math
 import os
 import zipfile
 from collections.abc import Iterable
-from importlib import import_module
 from pathlib import Path
 from typing import IO, Any
 
@@ -61,7 +60,6 @@ def load_file(path: str | os.PathLike[str]) -> Any:
 
 
 def _read(file: IO[bytes], size: int, source: str) -> Any:
-    import_module("offbeat.api.upgrades")  # Its imports define every part that no method does.
     if file.read(2) != b"PK":
         raise OffbeatError(f"{source} is not an Offbeat model file. Make one with offbeat fit.")
     try:

@@ -6,12 +6,10 @@ from numbers import Integral
 import pandas as pd
 
 from offbeat.events.event import Event
-from offbeat.phrases import counted
+from offbeat.phrases import counted, duration
 from offbeat.report.scope import Scope
 from offbeat.report.sections import Cell
 from offbeat.report.timeline import Mark, Timeline
-
-_UNITS = (("d", 86_400), ("h", 3600), ("min", 60), ("s", 1))
 
 
 def number(value: float, beside: float = math.nan) -> str:
@@ -36,16 +34,6 @@ def cell(value: Cell) -> str:
     if isinstance(value, Integral):
         return f"{value:,}"
     return f"{value:.3f}" if value == 0 or 0.001 <= abs(value) < 10 else number(value)
-
-
-def duration(seconds: float) -> str:
-    """In its two largest units, such as "2 d 6 h"."""
-    if seconds < 59.95:
-        return f"{seconds * 1000:.3g} ms" if seconds < 0.9995 else f"{seconds:.3g} s"
-    at = next(at for at, (_, size) in enumerate(_UNITS) if round(seconds) >= size)
-    (large, large_size), (small, small_size) = _UNITS[at : at + 2]
-    whole, rest = divmod(round(seconds / small_size), large_size // small_size)
-    return f"{whole:,} {large} {rest} {small}" if rest else f"{whole:,} {large}"
 
 
 def step_seconds(timeline: Timeline) -> float | None:

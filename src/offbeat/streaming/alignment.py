@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from offbeat.errors import OffbeatError
+from offbeat.phrases import describe_span
 from offbeat.series import Floats, Ints
 from offbeat.stored import Stored, require
-from offbeat.timegrid.clock import SECOND, Clock, describe_span, microseconds
+from offbeat.timegrid.clock import SECOND, Clock, microseconds
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from offbeat.phrases import describe_span
 from offbeat.series import Floats, Ints
 from offbeat.stored import Stored, require
 
@@ -23,24 +24,6 @@ DAY = 24 * HOUR
 WEEK = 7 * DAY
 _YEAR = 31_556_952 * SECOND
 MONTH = _YEAR // 12
-
-_WORDS = ((_YEAR, "year"), (MONTH, "month"), (WEEK, "week"), (DAY, "day"))
-_SYMBOLS = ((HOUR, "h"), (MINUTE, "min"), (SECOND, "s"), (1000, "ms"), (1, "µs"))
-
-
-def describe_span(seconds: float) -> str:
-    """A length of time in its most natural unit, such as "1 week", "36 h" or "2.5 s"."""
-    span = seconds * SECOND
-    for size, word in _WORDS:
-        count = span / size
-        whole = round(count) >= 1 and abs(count - round(count)) < 0.005
-        if whole or (count >= 3 and size in (_YEAR, DAY)):
-            shown = round(count) if whole else round(count, 1)
-            return f"{shown:,g} {word}{'' if shown == 1 else 's'}"
-    for size, symbol in _SYMBOLS:
-        if span >= 2 * size or abs(span / size - 1) < 0.005:
-            return f"{span / size:.3g} {symbol}" if span < 999 * size else f"{span / SECOND:.3g} s"
-    return f"{seconds:.3g} s"
 
 
 def microseconds(times: pd.DatetimeIndex) -> Ints:

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from offbeat.errors import OffbeatError
-from offbeat.phrases import counted
+from offbeat.phrases import counted, describe_span
 from offbeat.series import Bools, Floats, Ints, TimeSeries
 from offbeat.timegrid import steps
-from offbeat.timegrid.clock import SECOND, Clock, describe_span
+from offbeat.timegrid.clock import SECOND, Clock
 from offbeat.timegrid.closures import with_closures
 from offbeat.timegrid.order import RowOrder, timeline
 

@@ -14,7 +14,7 @@ from offbeat.api.frames import free_name
 from offbeat.cli.console import progress_bar
 from offbeat.cli.detection.judged import Judged
 from offbeat.errors import OffbeatError
-from offbeat.io.export import _spreadsheet_text, write_scores
+from offbeat.io.export import spreadsheet_text, write_scores
 from offbeat.io.files import atomic_write, check_output
 
 if TYPE_CHECKING:
@@ -117,5 +117,5 @@ class OutputFiles:
 def _cell(value: Any) -> Any:
     """Text that a spreadsheet does not run, and a blank for a number that is unknown."""
     if isinstance(value, str):
-        return _spreadsheet_text(value.replace("\r", " "))
+        return spreadsheet_text(value.replace("\r", " "))
     return None if isinstance(value, float) and math.isnan(value) else value

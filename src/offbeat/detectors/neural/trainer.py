@@ -96,7 +96,7 @@ class Training:
     largest_batch: int = 4096
     least_gain: float = 0.0
     """The share by which a loss must undercut the best to renew the patience."""
-    _stale: int = field(default=0, init=False)
+    stale: int = field(default=0, init=False)
     """Validations since the last gain."""
     _lowest: float = field(default=math.inf, init=False)
     _best: dict[str, Tensor] | None = field(default=None, init=False, repr=False)
@@ -106,7 +106,7 @@ class Training:
             advance(self.task, epoch, self.epochs)
             self.network.train()
             yield epoch
-            if self._stale >= self.patience:
+            if self.stale >= self.patience:
                 break
             self.batch = max(self.batch, min(self.batch + self.batch_growth, self.largest_batch))
         if self._best is not None:
@@ -125,7 +125,7 @@ class Training:
             loss = float(measure())
         self.network.train()
         gained = loss + self.least_gain * abs(loss) < self._lowest
-        self._stale = 0 if gained else self._stale + 1
+        self.stale = 0 if gained else self.stale + 1
         if loss < self._lowest:
             self._lowest = loss
             self._best = {name: value.clone() for name, value in self.network.state_dict().items()}

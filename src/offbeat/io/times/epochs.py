@@ -38,7 +38,7 @@ def number_format(values: Floats, name: str, unit: str, named: bool) -> str | No
         return "digits"
     earliest, latest = (1e8, 4.2e9) if named else (9e8, 2.2e9)
     for epoch, size in EPOCH_UNITS.items():
-        if earliest <= low * size / 1e9 and high * size / 1e9 <= latest:
+        if earliest * 1e9 / size <= low and high <= latest * 1e9 / size:
             return epoch
     if elapsed_unit(name, unit) not in (None, 86400.0):
         return None

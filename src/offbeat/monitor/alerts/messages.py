@@ -4,8 +4,9 @@ from collections import Counter
 from typing import Any, NamedTuple, TypeAlias, get_args
 from urllib.parse import urlencode
 
-from offbeat.monitor.config.fields import Severity, in_words
+from offbeat.monitor.config.fields import Severity
 from offbeat.monitor.times import iso, local, now, read_time
+from offbeat.phrases import describe_span
 
 Alert: TypeAlias = dict[str, Any]
 _MOST_LINES = 15
@@ -112,8 +113,8 @@ def _facts(alert: Alert) -> list[str]:
     facts = [f"Start: {_start(alert)}"]
     if alert["alert"] == "closed" and "duration" in alert:
         facts.append(
-            f"Duration: {in_words(alert['duration']) if alert['duration'] else 'one sample'}"
+            f"Duration: {describe_span(alert['duration']) if alert['duration'] else 'one sample'}"
         )
     elif alert["alert"] == "opened" and alert.get("duration"):
-        facts.append(f"Duration so far: {in_words(alert['duration'])}")
+        facts.append(f"Duration so far: {describe_span(alert['duration'])}")
     return [*facts, f"Severity: {severity_of(alert)}"]

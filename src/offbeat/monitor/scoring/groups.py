@@ -6,11 +6,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from offbeat.api.loading import from_bytes
 from offbeat.errors import OffbeatError
 from offbeat.monitor.config.initial_model import fleet_in
 from offbeat.monitor.log import log
 from offbeat.monitor.store.database import get_meta, set_meta
-from offbeat.persistence.archive import from_bytes, to_bytes
+from offbeat.persistence.archive import to_bytes
 from offbeat.selection.fleet.index import Fleet
 from offbeat.selection.grouping.groups import Groups
 from offbeat.series import Floats

@@ -13,15 +13,16 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
+from offbeat.api.loading import from_bytes
 from offbeat.api.model import Model, Stream, adopt_model, change_policy
 from offbeat.errors import OffbeatError
 from offbeat.events.event import Event
-from offbeat.monitor.config.fields import in_words
 from offbeat.monitor.config.setup import FILTERS, Setup
 from offbeat.monitor.store.blocks import StoredSample
 from offbeat.monitor.store.views import recent_samples
 from offbeat.monitor.times import now
-from offbeat.persistence.archive import from_bytes, to_bytes
+from offbeat.persistence.archive import to_bytes
+from offbeat.phrases import describe_span
 from offbeat.series import Floats, TimeSeries
 
 _CHECKPOINT_ROWS = 2_000
@@ -163,8 +164,8 @@ class Tracker:
         clock, interval = self.stream.plan.clock, self.setup.interval
         if clock and interval and clock.even and not 0.7 < interval / clock.seconds < 1.4:
             self.note(
-                f"The model learned a step of {in_words(clock.seconds)}, and the interval is "
-                f"{in_words(interval)}. Each sample counts as one step."
+                f"The model learned a step of {describe_span(clock.seconds)}, and the interval is "
+                f"{describe_span(interval)}. Each sample counts as one step."
             )
             return False
         return self.uses_times

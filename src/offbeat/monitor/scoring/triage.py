@@ -4,9 +4,9 @@ import json
 import sqlite3
 from typing import Any
 
-from offbeat.monitor.alerts.patterns import Departures
 from offbeat.monitor.store import events, verdicts
 from offbeat.monitor.store.blocks import StoredSample
+from offbeat.monitor.store.patterns import Departures
 from offbeat.monitor.store.views import unpack
 
 _CRITICAL_MULTIPLE = 5.0

@@ -8,8 +8,8 @@ from pymodbus.client import AsyncModbusTcpClient
 from pymodbus.exceptions import ModbusException
 
 from offbeat.errors import OffbeatError
-from offbeat.monitor.config.fields import in_words
 from offbeat.monitor.config.sources import ModbusSource
+from offbeat.phrases import describe_span
 
 _EXCEPTIONS = {
     1: "it does not have this `table`",
@@ -76,7 +76,7 @@ class ModbusConnection:
                     reply = await read(address, count=count, device_id=source.unit)
                     _honour_cancellation()
             except (ModbusException, TimeoutError):
-                waited = in_words(source.timeout)
+                waited = describe_span(source.timeout)
                 raise OffbeatError(f"{self.place} gave no valid answer within {waited}.") from None
             finally:
                 if reply is None:  # So that an overdue reply is not taken for the next one.

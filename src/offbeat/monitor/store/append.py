@@ -7,12 +7,12 @@ import struct
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from offbeat.monitor.config.fields import in_words
 from offbeat.monitor.samples import Batch, Sample
 from offbeat.monitor.store import events
 from offbeat.monitor.store.history import packed_times
 from offbeat.monitor.store.strays import SAMPLES_TO_RETURN, return_to
 from offbeat.monitor.times import SECOND, iso
+from offbeat.phrases import describe_span
 
 PATIENCE = 5
 """A source is silent after this many of its usual pauses."""
@@ -99,7 +99,7 @@ def append(db: sqlite3.Connection, source: sqlite3.Row, batch: Batch, arrival: A
         waited = 0.0 if heard is None else max(arrived - heard, 0) / SECOND
         heard, pause = arrived, _usual_pause(pause, waited)
         if source["silence"] is not None:
-            summary = f"Sending again after {in_words(waited)}." if waited else "Sending now."
+            summary = f"Sending again after {describe_span(waited)}." if waited else "Sending now."
             events.close_event(db, source["silence"], {"end": iso(arrived), "summary": summary})
     db.execute(
         "UPDATE sources SET samples = samples + ?, repeated = repeated + ?, rows = ?, newest = ?, "

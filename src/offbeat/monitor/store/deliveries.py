@@ -5,9 +5,15 @@ import re
 import sqlite3
 from collections import Counter
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
-from offbeat.monitor.alerts.channel import Channel
+
+class Addressed(Protocol):
+    """What the store needs to know of a channel."""
+
+    label: str
+    address: str
+    shared_address: str
 
 
 class Delivery(NamedTuple):
@@ -18,7 +24,7 @@ class Delivery(NamedTuple):
     place: str | None
 
 
-def register(db: sqlite3.Connection, channels: Sequence[Channel]) -> list[Delivery]:
+def register(db: sqlite3.Connection, channels: Sequence[Addressed]) -> list[Delivery]:
     """Give each channel its place, and forget any other, so that the outbox does not wait for it.
 
     A channel with a new address takes over from one of its kind that has gone. Otherwise it

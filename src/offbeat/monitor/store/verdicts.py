@@ -4,10 +4,10 @@ import json
 import sqlite3
 from typing import Any
 
-from offbeat.monitor.alerts.patterns import MARGIN, Departures, EventPattern
 from offbeat.monitor.store import events
 from offbeat.monitor.store.blocks import StoredSample
 from offbeat.monitor.store.history import samples_from
+from offbeat.monitor.store.patterns import MARGIN, Departures, EventPattern
 from offbeat.monitor.times import SECOND, now, read_time
 
 _MOST_ROWS = 2_000

@@ -4,10 +4,10 @@ import os
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from offbeat.api.loading import load_file
 from offbeat.detectors.contract import Method
 from offbeat.detectors.registry import resolve
 from offbeat.errors import OffbeatError
-from offbeat.persistence.archive import load_file
 from offbeat.selection.fleet.sources import is_file_name
 from offbeat.selection.grouping.groups import Groups
 from offbeat.selection.trials.choice import Choice

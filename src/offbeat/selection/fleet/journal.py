@@ -7,9 +7,10 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from offbeat.api.loading import load_file
 from offbeat.errors import OffbeatError
 from offbeat.parallel import Outcome, Workers
-from offbeat.persistence.archive import load_file, save
+from offbeat.persistence.archive import save
 from offbeat.stored import Stored
 
 FOLDER = ".progress"

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 import torch
 
-from offbeat.detectors.neural.beatgan.networks import Generator, Layout
+from offbeat.detectors.neural.beatgan import training
+from offbeat.detectors.neural.beatgan.networks import Generator, Layout, encoder
 from offbeat.detectors.neural.beatgan.training import (
     Recipe,
     discriminator_loss,
@@ -31,6 +32,29 @@ def test_equation_9_by_hand():
     real, rebuilt = torch.zeros(2, 4, 1), torch.full((2, 4, 1), 0.5)
     assert generator_loss(real, rebuilt, Tripling(), RECIPE) == pytest.approx(0.25 + 0.1 * 2.25)
     assert generator_loss(real, rebuilt, None, RECIPE._replace(adversarial=0)) == 0.25
+
+
+@pytest.mark.parametrize("recurrent", [False, True])
+def test_the_feature_loss_fixes_the_normalisation_and_nothing_else(recurrent):
+    # cuDNN refuses a gradient through a GRU that is in evaluation mode.
+    discriminator, modes = encoder(Layout(32, 1, 4, 4, recurrent), 1), set()
+    for layer in discriminator.modules():
+        if isinstance(layer, torch.nn.GRU | torch.nn.BatchNorm1d):
+            layer.register_forward_pre_hook(lambda own, _: modes.add(own.training))
+    generator_loss(torch.zeros(2, 32, 1), torch.ones(2, 32, 1), discriminator, RECIPE)
+    assert modes == {recurrent}
+    assert all(layer.training for layer in discriminator.modules())
+
+
+def test_the_rate_falls_to_nothing_before_an_early_stop(monkeypatch):
+    rates = []
+    monkeypatch.setattr(
+        training, "descend", lambda by, *_, **__: rates.append(by.param_groups[0]["lr"])
+    )
+    monkeypatch.setattr(training, "_held_out_error", lambda *_: 1.0)
+    recipe = RECIPE._replace(steps=100, adversarial=0)
+    assert train(waves(64), waves(32, 1), LAYOUT, recipe, seed=0)[1] == 50
+    assert rates == pytest.approx([0.01] * 35 + [0.01 * left / 15 for left in range(15, 0, -1)])
 
 
 def test_equation_10_by_hand():

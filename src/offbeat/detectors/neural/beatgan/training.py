@@ -22,7 +22,7 @@ from offbeat.detectors.neural.trainer import (
 from offbeat.series import Singles
 
 BATCH = 64
-_ROUNDS, _PATIENCE = 20, 6
+_ROUNDS, _PATIENCE, _COOLING_ROUNDS = 20, 6, 3
 _MOST_HELD_OUT = 1024
 _MOMENTUMS = (0.5, 0.999)
 _DISCRIMINATOR_RATE = 1e-4
@@ -65,7 +65,9 @@ def generator_loss(
     if not recipe.adversarial:
         return loss
     # With fixed statistics, a pair's features depend on that pair alone, and not on its batch.
-    discriminator.eval()
+    # Only the normalisation is fixed: cuDNN takes no gradient through a GRU in evaluation mode.
+    for layer in discriminator.modules():
+        layer.train(not isinstance(layer, nn.BatchNorm1d))
     with torch.no_grad():
         wanted = discriminator(real)[1]
     mismatch = LOSSES[recipe.feature_loss](discriminator(rebuilt)[1], wanted)
@@ -85,11 +87,12 @@ def train(
         improve = _adam(generator, recipe.learning_rate)
         sharpen = _adam(discriminator, min(recipe.learning_rate, _DISCRIMINATOR_RATE))
         rounds = min(_ROUNDS, recipe.steps)
-        training = Training(generator, "Training BeatGAN", rounds, _PATIENCE, BATCH)
+        training = Training(generator, "Training BeatGAN", rounds, rounds, BATCH)
         batches, taken = _endless(training, windows, recipe.warp), 0
+        stop, slope, hurried = recipe.steps, recipe.steps / 2, False
         for done in training:
             for real in islice(batches, recipe.steps * (done + 1) // rounds - taken):
-                cooling = min(1.0, 2 * (1 - taken / recipe.steps))
+                cooling = min(1.0, 2 * (1 - taken / recipe.steps), (stop - taken) / slope)
                 improve.param_groups[0]["lr"] = cooling * recipe.learning_rate
                 rebuilt = generator(real)
                 if recipe.adversarial:
@@ -99,6 +102,12 @@ def train(
                 descend(improve, loss, clip=1.0 if layout.recurrent else None)
                 taken += 1
             training.validate(lambda: _held_out_error(generator, unseen))
+            # With no more gain at this rate, it cools quickly: a falling rate often brings some.
+            if training.stale >= _PATIENCE and done + _COOLING_ROUNDS < rounds and not hurried:
+                stop = recipe.steps * (done + 1 + _COOLING_ROUNDS) // rounds
+                slope, hurried = stop - taken, True
+            if taken >= stop:
+                training.patience = 0
     return weights_of(generator), taken
 
 
