@@ -19,8 +19,7 @@ UV_INSTALL = $(@D)/bin/python -m pip install --quiet uv \
 .PHONY: demo weights test test-lowest test-newest system-packages benchmark-tools
 
 demo: .venv/core-installed
-	mkdir -p demo
-	$(BIN)/python -m offbeat.synthetic.example demo/pump.csv demo/hosts.csv
+	$(BIN)/python -m offbeat.synthetic.recipes demo
 	$(BIN)/offbeat detect demo/pump.csv --report demo/pump.html
 
 test: .venv/test-installed .venv/lint-installed system-packages

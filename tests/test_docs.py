@@ -5,10 +5,9 @@ import re
 import shlex
 from pathlib import Path
 
-import pandas as pd
 import pytest
 
-from offbeat.synthetic.example import hosts, pump
+from offbeat.synthetic.recipes import write_files
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -25,11 +24,7 @@ def pages_with(language):
 
 @pytest.fixture(autouse=True)
 def beside_the_example(tmp_path, monkeypatch):
-    example = pump()
-    pd.DataFrame(example.values, example.times, list(example.channels)).to_csv(
-        tmp_path / "pump.csv"
-    )
-    hosts().to_csv(tmp_path / "hosts.csv", index=False)
+    write_files(tmp_path)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("OFFBEAT_THREADS", "1")
 

@@ -1,4 +1,4 @@
-"""The manual's examples: `python -m offbeat.synthetic.example [PUMP_FILE [HOSTS_FILE]]`."""
+"""Three weeks of a water pump, with three faults. `python -m offbeat.synthetic.example FILE`."""
 
 import sys
 
@@ -13,7 +13,7 @@ FAULTS = {"surge": (7 * _DAY + 50, 7 * _DAY + 50), "leak": (1250, 1289), "stuck"
 
 
 def pump(seed: int = 0) -> TimeSeries:
-    """Three weeks of flow, pressure and temperature every 15 minutes, with three faults."""
+    """Flow, pressure and temperature every 15 minutes."""
     random = np.random.default_rng(seed)
     rows = 21 * _DAY
     hour = np.arange(rows) % _DAY * 24 / _DAY
@@ -33,24 +33,7 @@ def pump(seed: int = 0) -> TimeSeries:
     )
 
 
-def hosts(seed: int = 0) -> pd.DataFrame:
-    """Two weeks of the load on four hosts. One has a spike, and one runs high for six hours."""
-    random = np.random.default_rng(seed)
-    times = pd.date_range("2026-03-02", periods=14 * _DAY, freq="15min", name="time")
-    busy = 1 - 0.4 * np.cos(2 * np.pi * np.arange(len(times)) / _DAY)
-    levels = {"web-1": 30, "web-2": 34, "web-3": 27, "db": 45}
-    loads = pd.DataFrame(
-        {host: level * busy + random.normal(0, 1, len(times)) for host, level in levels.items()},
-        times,
-    )
-    loads.loc[times[700], "web-2"] += 35
-    loads.loc[times[1000:1024], "db"] += 15
-    return loads.round(1).reset_index().melt("time", var_name="host", value_name="load")
-
-
 if __name__ == "__main__":
     example = pump()
     table = pd.DataFrame(example.values, example.times, list(example.channels))
     table.to_csv(sys.argv[1] if len(sys.argv) > 1 else sys.stdout)
-    if len(sys.argv) > 2:
-        hosts().to_csv(sys.argv[2], index=False)
