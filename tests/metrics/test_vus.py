@@ -48,7 +48,7 @@ def test_equals_the_benchmarks_own_figures(public_data):
     cases = {case.name.partition(".")[0]: case for case in tsb("tuning")}
     assert len(check) == 42
     for name, buffer, figure in check.itertuples(index=False):
-        _, values, labels, _ = cases[name.partition(".")[0]]
+        _, values, labels, *_ = cases[name.partition(".")[0]]
         assert vus_buffer(values) == buffer, name
         scores = np.abs(values - np.median(values))
         assert vus_pr(labels, scores, buffer) == pytest.approx(figure, abs=1e-6), name

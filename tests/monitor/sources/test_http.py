@@ -74,7 +74,7 @@ async def test_mute_and_dead_sources_do_not_delay_another(start):
             rig.run(rig.feed(name).run())
         await until(lambda: rig.has(5))
         await until(lambda: inlets["slow"].problem and inlets["dead"].problem)
-        assert "did not answer within 0.05 s" in inlets["slow"].problem
+        assert "did not answer within 50 ms" in inlets["slow"].problem
         assert "refused" in inlets["dead"].problem
         assert inlets["hung"].problem is None
 
