@@ -5,11 +5,12 @@ import sys
 import zlib
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from types import ModuleType
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Record: TypeAlias = Any
@@ -53,6 +54,25 @@ def _compiled(function: Function, fastmath: set[str] | bool) -> Function:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # No writable cache folder: compile at each start instead.
         return cast(Function, numba.njit(**options)(function))
+
+
+class _CompileListener(event.Listener):
+    def __init__(self, tell: Callable[[int], None]) -> None:
+        self._tell, self._count = tell, 0
+
+    def on_start(self, compiling: Any) -> None:
+        if compiling.data["dispatcher"].py_func.__module__.startswith("offbeat."):
+            self._count += 1
+            self._tell(self._count)
+
+    def on_end(self, compiling: Any) -> None:
+        pass
+
+
+def telling_of_compiles(tell: Callable[[int], None]) -> AbstractContextManager[None]:
+    """In the block, `tell` gets a rising count whenever a kernel is not on disk yet."""
+    listening = event.install_listener("numba:compile", _CompileListener(tell))
+    return cast(AbstractContextManager[None], listening)
 
 
 def thread_count() -> int:

@@ -26,7 +26,7 @@ def twins(rows, causal):
     return features, wanted, Network(*(np.ascontiguousarray(arrays[k]) for k in Network._fields))
 
 
-@pytest.mark.parametrize("rows", [1, 8, 2500])
+@pytest.mark.parametrize("rows", [1, 8, 2500, 3841, 9000])
 def test_the_network_for_files(rows):
     features, wanted, network = twins(rows, causal=False)
     found = network.log_odds(lambda first, stop: features[first:stop].T, rows)

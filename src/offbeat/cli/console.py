@@ -75,6 +75,8 @@ def progress_bar() -> Iterator[None]:
     """Show the library's progress once the work has taken a second. A log gets plain lines."""
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
+    from offbeat.kernel import telling_of_compiles
+
     errors = console(stderr=True)
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
     bar = Progress(*columns, console=errors, transient=True, redirect_stdout=False)
@@ -91,8 +93,13 @@ def progress_bar() -> Iterator[None]:
             logged = now
             show_note(f"{task}: {done / max(total, 1):.0%}")
 
+    def compiling(count: int) -> None:
+        # How many kernels this input needs is not known, so the bar slows as it fills.
+        if errors.is_terminal:
+            listen("Compiling, which only the first run needs", count, count + 6)
+
     try:
-        with listening(listen):
+        with listening(listen), telling_of_compiles(compiling):
             yield
     finally:
         if bar.live.is_started:

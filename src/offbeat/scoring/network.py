@@ -12,10 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from offbeat.kernel import in_threads
 from offbeat.series import Ints, Singles
 
-_TILE = 1024
-"""Rows whose features are held at once, so that they stay in the processor's cache."""
+_TILE, _PIECE = 512, 3840
+"""Rows whose features, and whose states, are held at once. They stay in the processor's cache."""
 
 
 class Network(NamedTuple):
@@ -33,13 +34,19 @@ class Network(NamedTuple):
 
     def log_odds(self, features: Callable[[int, int], Singles], count: int) -> Singles:
         """For `count` rows. `features` gives features x rows, from a first row to a stop."""
-        hidden = np.empty((self.second.shape[1], count), np.float32)
-        direct = np.empty((1, count), np.float32)
-        for first in range(0, count, _TILE):
-            rows = slice(first, min(first + _TILE, count))
-            tile = features(rows.start, rows.stop)
-            hidden[:, rows], direct[:, rows] = self._read(tile), self.direct.T @ tile
-        return (self._conclude(hidden) + direct)[0]
+        reach = int(self.dilations.sum())
+
+        def piece(first: int) -> Singles:
+            low, high = max(first - reach, 0), min(first + _PIECE + reach, count)
+            hidden = np.empty((self.second.shape[1], high - low), np.float32)
+            direct = np.empty((1, high - low), np.float32)
+            for start in range(low, high, _TILE):
+                tile = features(start, min(start + _TILE, high))
+                rows = slice(start - low, start - low + _TILE)
+                hidden[:, rows], direct[:, rows] = self._read(tile), self.direct.T @ tile
+            return (self._conclude(hidden) + direct)[0, first - low :][:_PIECE]
+
+        return np.concatenate(in_threads(piece, range(0, count, _PIECE)))
 
     def log_odds_of(self, features: Singles) -> Singles:
         """The same for several short series at once, which are series x features x rows."""
