@@ -130,5 +130,5 @@ def explain_by_inputs(
         # Where an input has never been, the channel may go anywhere.
         reach = np.where(outside > _FAR_OUTSIDE, np.inf, (reach > 1) * (reach + _SIGMAS))
         if len(rows := np.flatnonzero(reach)):
-            band = np.array((0 * rows, -reach[rows], reach[rows]))
+            band = np.array((0 * rows, -reach[rows], reach[rows]), float)
             adjusted.allow((rows, channel), np.zeros(len(rows)), band)

@@ -69,7 +69,7 @@ def _moments(groups: list[TimeSeries]) -> list[Ints]:
     if any(series.times is None for series in groups):
         return [np.arange(len(series)) for series in groups]
     instants = [microseconds(series.times) for series in groups]
-    waits = np.concatenate([np.diff(np.sort(own))[:256] for own in instants])
+    waits: Ints = np.concatenate([np.diff(np.sort(own))[:256] for own in instants])
     step = float(np.median(waits[waits > 0])) if waits.any() else 1.0
     # Loggers that are a little early or late must not fall on either side of an edge.
     start = min(int(own.min()) for own in instants)

@@ -56,6 +56,17 @@ def _extreme(memory: Record, first: int, stop: int, side: int) -> float:
 
 
 @kernel
+def _usual_extreme(memory: Record, first: int, stop: int, side: int, now: float) -> float:
+    """The median over three cycles. `now` stands in for one that a gap took, or else a fault
+    just after the gap would be expected again.
+    """
+    a = _extreme(memory, first - CELLS, stop - CELLS, side)
+    b = _extreme(memory, first - 2 * CELLS, stop - 2 * CELLS, side)
+    c = _extreme(memory, first - 3 * CELLS, stop - 3 * CELLS, side)
+    return _middle(a if a == a else now, b if b == b else now, c if c == c else now)
+
+
+@kernel
 def envelope(
     known: Record, memory: Record, position: int, value: float, side: int
 ) -> tuple[float, float]:
@@ -63,17 +74,7 @@ def envelope(
     short of that. A peak may come a little early or late. `side` is 1 for troughs.
     """
     cell = int(np.floor(position * CELLS / known.period))
-    a, b, c = cell - CELLS, cell - 2 * CELLS, cell - 3 * CELLS
-    usual = _middle(
-        _extreme(memory, a - 1, a + 2, side),
-        _extreme(memory, b - 1, b + 2, side),
-        _extreme(memory, c - 1, c + 2, side),
-    )
-    due = _middle(
-        _extreme(memory, a - 2, a, side),
-        _extreme(memory, b - 2, b, side),
-        _extreme(memory, c - 2, c, side),
-    )
-    beyond = (-value if side else value) - usual
-    short = due - _extreme(memory, cell - 4, cell + 1, side)
+    own, lately = -value if side else value, _extreme(memory, cell - 4, cell + 1, side)
+    beyond = own - _usual_extreme(memory, cell - 1, cell + 2, side, own)
+    short = _usual_extreme(memory, cell - 2, cell, side, lately) - lately
     return beyond if beyond > 0 else 0.0, short if short > 0 else 0.0
