@@ -46,7 +46,7 @@ RECIPES = {
         scenes={"labelled": 1000, "planted": 1700, "simulated": 13_000, "crowded": 3400},
         shares={"labelled": 0.15, "planted": 0.11, "simulated": 0.54, "crowded": 0.2},
         shard=100,
-        steps=18_000,
+        steps=36_000,
         widths=(96, 32),
         dilations=(1, 3, 9, 27, 81),
         # The windows' overall distance, and the size of the departure.
@@ -77,6 +77,8 @@ RECIPES = {
         direct={CURVES * LEVELS: 7},  # The size of the departure.
         losses={"rows": 4, "missed": 1, "false": 1.5, "order": 0.3},
         causal=True,
+        caution=1.0,
+        trusted={CURVES * LEVELS: 2.5},
     ),
 }
 """The pooling trains on what the network for files says, so it comes after that."""

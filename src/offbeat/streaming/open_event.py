@@ -80,11 +80,13 @@ class OpenEvent(Stored, tag="open-event"):
         if not settled and not self.silent:
             return False
         errors = self.errors(recent, min(self.length, rows_described(model)) + 1)
-        newest, largest = errors[-1], errors[np.argmax(np.fmax(np.abs(errors[:-1]), 0))]
+        # The scorer may see the new fault late, so the rows since it last spoke do not count.
+        earlier = errors[: max(len(errors) - 1 - self.faded, 1)]
+        newest, largest = float(errors[-1]), float(earlier[np.argmax(np.fmax(np.abs(earlier), 0))])
         if settled and abs(newest) > DWARFS * abs(largest):
             return True
-        size, against = abs(largest), -np.sign(largest) * errors
-        if settled and against[-1] > size and not (against[:-1] > 0.3 * size).any():
+        size, way = abs(largest), -np.sign(largest)
+        if settled and way * newest > size and not (way * earlier > 0.3 * size).any():
             return True
         wants = partial(
             model.plan.policy.wants, channel=model.channels[np.argmax(self.attribution)]
