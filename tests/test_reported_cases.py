@@ -208,6 +208,13 @@ def test_a_file_that_is_wrong_throughout_is_an_event(random):
     assert result.flags.mean() > 0.9
 
 
+@pytest.mark.parametrize("size", [0, 10])
+def test_a_saved_model_is_not_outweighed_by_a_far_longer_input(random, size):
+    model = offbeat.fit(random.normal(size=300))
+    flags = model.detect(size + random.normal(size=30_000)).flags
+    assert flags.mean() == pytest.approx(size > 0, abs=0.01)
+
+
 def test_the_example():
     result = offbeat.detect(example.pump())
     assert_events_at(result, *example.FAULTS.values(), slack=2)

@@ -61,7 +61,8 @@ def excerpt_of(
 
 
 def any_excerpt(scene: Scene, random: Random) -> tuple[Excerpt, np.ndarray]:
-    use = one_of(random, {"alone": 55, "with train": 33, "saved": 12})
+    uses = {"alone": 55, "with train": 33, "saved": 12}
+    use = one_of(random, {"with train": 1, "saved": 1} if scene.family == "sequel" else uses)
     faults = np.flatnonzero(~np.isin(scene.labels, (HEALTHY,)).all(axis=1)[scene.train :])
     room = int(faults[0]) if len(faults) else (len(scene.series) - scene.train) // 2
     skipped = one_of(random, {0: 3, int(random.integers(room + 1)): 2, room: 1})

@@ -17,6 +17,8 @@ _WINDOWS = ((48, 64), (192, 40), (640, 14))
 """The rows of a window, and the series in a batch. Short series have batches of their own."""
 _WARM_STEPS, _SAVED_STEPS = 100, 500
 _RATE, _DECAY = 0.006, 0.03
+_FINISH_STEPS, _FINISH_RATE = 1 / 9, 0.15
+"""As shares of the first pass's."""
 _LEFT_OUT = 0.17
 """The mean share of the features that a series in a batch lacks."""
 _EASY = 0.25
@@ -95,7 +97,12 @@ def loss_terms(logits: torch.Tensor, labels: torch.Tensor) -> dict[str, torch.Te
 
 
 def fit(
-    network: TrainedNetwork, batches: Batches, recipe: Recipe, margins: np.ndarray, saved: Path
+    network: TrainedNetwork,
+    batches: Batches,
+    recipe: Recipe,
+    margins: np.ndarray,
+    saved: Path,
+    rate: float = _RATE,
 ) -> None:
     """The faults of each series must clear its margin. It goes on from any progress in `saved`."""
     steps, weights = recipe.steps, recipe.losses
@@ -134,7 +141,7 @@ def fit(
         losses.mean().backward()
         torch.nn.utils.clip_grad_norm_(network.parameters(), 1)
         for optimiser in optimisers:
-            optimiser.param_groups[0]["lr"] = _RATE * min(
+            optimiser.param_groups[0]["lr"] = rate * min(
                 (step + 1) / _WARM_STEPS, 1, 1.25 * (1 - step / steps)
             )
             optimiser.step()
@@ -158,10 +165,17 @@ def trained(recipe: Recipe, kept: Sequence[Kept], saved: Path) -> dict[str, np.n
     direct = np.zeros((kept[0].features.shape[1], 1))
     direct[list(recipe.direct), 0] = list(recipe.direct.values())
     network = TrainedNetwork(direct, *recipe.widths, recipe.dilations, recipe.causal)
-    sure = np.array([own.source in ("simulated", "crowded") for own in kept])
-    # Nobody doubts a plain fault, so it has to stay one when the caution is taken off.
-    margins = np.array([recipe.caution * (own.source == "crowded") for own in kept], np.float32)
-    fit(network, Batches(kept, recipe.weights(kept), sure), recipe, margins, saved)
+    passes = [(recipe, saved, _RATE)]
+    if recipe.finish:
+        finish = recipe._replace(shares=recipe.finish, steps=int(recipe.steps * _FINISH_STEPS))
+        passes.append((finish, saved.with_stem(f"{saved.stem}-finish"), _RATE * _FINISH_RATE))
+    for own, progress, rate in passes:
+        used = [example for example in kept if example.source in own.shares]
+        sources = np.array([example.source for example in used])
+        plain = np.isin(sources, ("crowded", "sequel"))
+        batches = Batches(used, own.weights(used), plain | (sources == "simulated"))
+        # Nobody doubts a plain fault, so it has to stay one when the caution is taken off.
+        fit(network, batches, own, (recipe.caution * plain).astype(np.float32), progress, rate)
     arrays = network.arrays()
     arrays["last"][-1] -= recipe.caution
     for feature, weight in recipe.trusted.items():

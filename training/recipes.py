@@ -33,6 +33,8 @@ class Recipe(NamedTuple):
     """Taken off the log-odds after training, since faults are rarer in use than in the batches."""
     trusted: Mapping[int, float] = {}
     """Added to `direct` after training, for features that hold better on unseen kinds of data."""
+    finish: Mapping[str, float] = {}
+    """The shares in a short second pass, at a lower rate. It teaches a new source in minutes."""
 
     def weights(self, kept: Sequence[Kept]) -> np.ndarray:
         """How often each example is drawn."""
@@ -43,7 +45,13 @@ class Recipe(NamedTuple):
 RECIPES = {
     "files": Recipe(
         makers.for_files,
-        scenes={"labelled": 1000, "planted": 1700, "simulated": 13_000, "crowded": 3400},
+        scenes={
+            "labelled": 1000,
+            "planted": 1700,
+            "simulated": 13_000,
+            "crowded": 3400,
+            "sequel": 1500,
+        },
         shares={"labelled": 0.15, "planted": 0.11, "simulated": 0.54, "crowded": 0.2},
         shard=100,
         steps=36_000,
@@ -53,7 +61,15 @@ RECIPES = {
         direct={_FILE_FACTS: 10, _FILE_FACTS + 28: 7},
         losses={"rows": 4, "missed": 1, "false": 1, "order": 0.5},
         caution=1.5,
-        trusted={_FILE_FACTS: 3.75},  # It makes up for the caution where windows are 6 sigmas off.
+        # They make up for the caution where windows are 6 sigmas off, or a departure is gross.
+        trusted={_FILE_FACTS: 3.75, _FILE_FACTS + 28: 1.5},
+        finish={
+            "labelled": 0.14,
+            "planted": 0.1,
+            "simulated": 0.5,
+            "crowded": 0.17,
+            "sequel": 0.09,
+        },
     ),
     "pooling": Recipe(
         makers.for_pooling,

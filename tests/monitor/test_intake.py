@@ -4,8 +4,8 @@ import pytest
 
 from offbeat.errors import OffbeatError
 from offbeat.monitor.config.load import check_settings
-from offbeat.monitor.store.enrol import stored_sources
-from offbeat.monitor.store.enrolment_plan import EnrolmentPlan
+from offbeat.monitor.store.enrolment.enrol import stored_sources
+from offbeat.monitor.store.enrolment.plan import EnrolmentPlan
 from offbeat.monitor.times import SECOND, now
 from tests.monitor.rig import START, wave, write_history
 

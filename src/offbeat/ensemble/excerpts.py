@@ -13,6 +13,9 @@ from offbeat.series import Ints
 _BLOCK_VALUES = 1 << 21
 _SHORTEST_BLOCK, _LONGEST_BLOCK = 1 << 14, 1 << 18
 _REFERENCE_ROWS = 8192
+_SEQUEL, _SHORTEST_SEQUEL = 12, 2048
+"""A block of new data holds at most this many rows for each learned one, as in the scorer's
+training. More would outweigh the learned rows in showing what is normal."""
 
 
 def excerpts(
@@ -25,6 +28,8 @@ def excerpts(
     (count, channels), baseline = rows.values.shape, ensemble.baseline
     assert baseline
     longest = int(np.clip(_BLOCK_VALUES // channels, _SHORTEST_BLOCK, _LONGEST_BLOCK))
+    if not trained:
+        longest = min(longest, max(_SEQUEL * len(learned.values), _SHORTEST_SEQUEL))
     size = -(-count // -(-count // longest))
     if trained:
         learned = rows.part(slice(min(trained, _REFERENCE_ROWS)))

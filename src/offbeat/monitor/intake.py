@@ -17,7 +17,6 @@ from offbeat.monitor.live_source import LiveSource
 from offbeat.monitor.log import log
 from offbeat.monitor.refusals import Refusal, Refusals
 from offbeat.monitor.samples import Batch
-from offbeat.monitor.store import enrol
 from offbeat.monitor.store.access import Store
 from offbeat.monitor.store.append import (
     Appended,
@@ -28,7 +27,8 @@ from offbeat.monitor.store.append import (
     source_row,
 )
 from offbeat.monitor.store.database import StoreError, connect, explained, get_meta, transaction
-from offbeat.monitor.store.enrolment_plan import EnrolmentPlan
+from offbeat.monitor.store.enrolment import enrol
+from offbeat.monitor.store.enrolment.plan import EnrolmentPlan
 from offbeat.monitor.store.space import NO_ROOM
 from offbeat.monitor.times import iso, now
 from offbeat.phrases import counted

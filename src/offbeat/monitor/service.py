@@ -24,8 +24,8 @@ from offbeat.monitor.startup import open_store
 from offbeat.monitor.store.access import Store
 from offbeat.monitor.store.database import StoreError, locked, set_meta
 from offbeat.monitor.store.deliveries import register
-from offbeat.monitor.store.enrol import stored_sources
-from offbeat.monitor.store.enrolment_plan import EnrolmentPlan
+from offbeat.monitor.store.enrolment.enrol import stored_sources
+from offbeat.monitor.store.enrolment.plan import EnrolmentPlan
 from offbeat.monitor.store.space import DiskReserve
 from offbeat.monitor.supervisor import Supervisor
 from offbeat.monitor.times import now

@@ -15,9 +15,10 @@ from offbeat.monitor.live_source import LiveSource
 from offbeat.monitor.samples import MAX_CHANNELS, MAX_SAMPLES, Batch, Sample
 from offbeat.monitor.sources.feed import Poller
 from offbeat.monitor.sources.prometheus_api import Labels, Points, PrometheusApi
-from offbeat.monitor.store import enrol, events
+from offbeat.monitor.store import events
 from offbeat.monitor.store.append import PATIENCE, source_row
 from offbeat.monitor.store.database import get_meta, set_meta
+from offbeat.monitor.store.enrolment import enrol
 from offbeat.monitor.times import SECOND, iso
 from offbeat.phrases import listed
 

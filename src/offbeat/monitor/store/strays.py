@@ -3,7 +3,7 @@
 import sqlite3
 from typing import Any
 
-from offbeat.monitor.store.enrol import tell_scorer
+from offbeat.monitor.store.enrolment.enrol import tell_scorer
 from offbeat.monitor.store.views import unpack
 from offbeat.monitor.times import SECOND, iso
 

@@ -53,7 +53,10 @@ def crowd_with_faults(source: SimulatedChannel, random: Random, earliest: int) -
         elif kind == "huge":
             _scatter(source, random, earliest, 1, 40, between(random, 10, 1000))
         elif kind == "lasting":
-            _lasting(source, random, earliest)
+            first = max(earliest, int(rows * random.uniform(0.35, 0.9)))
+            _lasting(
+                source, random, earliest if earliest > rows / 9 and chance(random, 0.6) else first
+            )
         else:
             odd = earliest + np.flatnonzero(
                 random.random(rows - earliest) < between(random, 0.02, 0.09)
@@ -86,11 +89,33 @@ def _scatter(
         source.labels[first : first + length][np.abs(size * shape) < 2.5] = EITHER
 
 
-def _lasting(source: SimulatedChannel, random: Random, earliest: int) -> None:
-    """It may fill all the rows that were not learned from."""
+def sequel(random: Random, rows: int, train: int) -> SimulatedChannel:
+    """Far more rows than were learned from. A fault may fill them all, and is still one."""
+    match one_of(random, {"plain": 7, "counter": 1.3, "switch": 1.3}):
+        case "counter":
+            rate = between(random, 8, 300)
+            gains = random.poisson(rate, rows) / np.sqrt(rate)
+            source = SimulatedChannel(gains, np.full(rows, np.sqrt(rate)))
+            _scatter(source, random, train, int(random.integers(3)), 1)
+            source.values = np.cumsum(np.maximum(source.values, 0))
+            source.labels[source.values == np.roll(source.values, 1)] = EITHER
+            return source
+        case "switch":
+            flips = random.random(rows) < between(random, 3, 30) / train
+            flips[random.integers(train // 8, 7 * train // 8)] |= flips[:train].sum() < 2
+            state = np.cumsum(flips) % 2 * 1.0
+            grain = between(random, 0.003, 0.05) * chance(random, 0.5)
+            return SimulatedChannel(state + grain * random.normal(size=rows), state)
+    source = plain(random, rows)
+    if chance(random, 0.4):
+        _scatter(source, random, train, int(between(random, 1, 25)), 1)
+    if chance(random, 0.7):
+        _lasting(source, random, train + int(random.integers(train)) * chance(random, 0.4))
+    return source
+
+
+def _lasting(source: SimulatedChannel, random: Random, first: int) -> None:
     rows = len(source)
-    first = max(earliest, int(rows * random.uniform(0.35, 0.9)))
-    first = earliest if earliest > rows / 9 and chance(random, 0.6) else first
     length, pace = rows - first, between(random, 6, 300)
     match one_of(random, {"step": 2, "noise": 2, "waves": 1.5, "swell": 1}):
         case "step":

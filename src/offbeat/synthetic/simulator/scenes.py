@@ -90,6 +90,14 @@ def simulate_crowd(seed: int, channels: int = 1) -> Scene:
     return _logged(sources, random, train, "crowd")
 
 
+def simulate_sequel(seed: int) -> Scene:
+    """A scene of one channel, of which only a small first part may be learned from."""
+    random = np.random.default_rng([seed, 2])
+    train = int(between(random, 150, 3000))
+    rows = int(train * between(random, 2.5, min(25, 14_000 / train)))
+    return _logged([crowds.sequel(random, rows, train)], random, train, "sequel")
+
+
 def scene_of(source: SimulatedChannel, random: Random, family: str) -> Scene:
     """Plant faults in `source`, which may be a real one, and log it as some logger would."""
     rows = len(source)

@@ -1,4 +1,4 @@
-"""`offbeat select`."""
+"""The flags of `offbeat select`, and its course."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -35,7 +35,7 @@ def run(
     reading: dict[str, Any],
 ) -> None:
     """Group many sources, choose each group's method by trials, and fit a model for each."""
-    from offbeat.cli import select_listing
+    from offbeat.cli.select import listing
     from offbeat.report.page import write_summary
     from offbeat.selection.fleet.index import REPORT
     from offbeat.selection.fleet.run import select
@@ -55,17 +55,17 @@ def run(
             seed=seed,
             **reading,
         )
-    report, headline = Path(output) / REPORT, select_listing.headline(fleet)
+    report, headline = Path(output) / REPORT, listing.headline(fleet)
     subject = Path(output).resolve().name
-    write_summary(report, subject, headline, select_listing.report_sections(fleet), files)
+    write_summary(report, subject, headline, listing.report_sections(fleet), files)
     for note in fleet.notes[:_MOST_NOTES]:
         show_note(note)
     if len(fleet.notes) > _MOST_NOTES:
         show_note("`offbeat inspect FILE` tells all that was assumed in reading a file.")
     if as_json:
-        show_json(select_listing.as_object(fleet))
+        show_json(listing.as_object(fleet))
     else:
-        select_listing.show_fleet(fleet)
+        listing.show_fleet(fleet)
     show_note(f"Wrote the models and {report}")
     for name, error in fleet.failed.items():
         show_failure(name, error)

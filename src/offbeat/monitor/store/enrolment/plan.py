@@ -5,8 +5,8 @@ import sqlite3
 from offbeat.monitor.config.initial_model import starting_channels
 from offbeat.monitor.config.settings import Settings
 from offbeat.monitor.config.sources import Source
-from offbeat.monitor.store import enrol
-from offbeat.monitor.store.enrol import StoredSource
+from offbeat.monitor.store.enrolment import enrol
+from offbeat.monitor.store.enrolment.enrol import StoredSource
 
 
 class EnrolmentPlan:

@@ -1,0 +1,1 @@
+"""Bringing the stored sources into line with a configuration."""
