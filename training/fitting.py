@@ -172,10 +172,9 @@ def trained(recipe: Recipe, kept: Sequence[Kept], saved: Path) -> dict[str, np.n
     for own, progress, rate in passes:
         used = [example for example in kept if example.source in own.shares]
         sources = np.array([example.source for example in used])
-        plain = np.isin(sources, ("crowded", "sequel"))
+        plain = np.isin(sources, ("crowded", "sequel", "repeats"))
         batches = Batches(used, own.weights(used), plain | (sources == "simulated"))
-        # Nobody doubts a plain fault, so it has to stay one when the caution is taken off.
-        fit(network, batches, own, (recipe.caution * plain).astype(np.float32), progress, rate)
+        fit(network, batches, own, (recipe.margin * plain).astype(np.float32), progress, rate)
     arrays = network.arrays()
     arrays["last"][-1] -= recipe.caution
     for feature, weight in recipe.trusted.items():

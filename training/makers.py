@@ -4,7 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from offbeat.synthetic.simulator.scenes import Scene, simulate, simulate_crowd, simulate_sequel
+from offbeat.synthetic.simulator.scenes import (
+    Scene,
+    simulate,
+    simulate_crowd,
+    simulate_repeats,
+    simulate_sequel,
+)
 from training.file_examples import file_examples
 from training.pooling_examples import pooling_examples
 from training.public import catalogue
@@ -21,6 +27,8 @@ def _scene(source: str, seed: int, live: bool) -> Scene:
         return simulate(seed, 14 if seed % 7 == 0 else 1)
     if source == "crowded":
         return simulate_crowd(seed, 3 if seed % 7 == 0 else 1)
+    if source == "repeats":
+        return simulate_repeats(seed)
     if source == "sequel":
         return simulate_sequel(seed)
     random = np.random.default_rng([seed, 2 + (source == "planted")])

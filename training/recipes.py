@@ -29,6 +29,8 @@ class Recipe(NamedTuple):
     """The features that add straight to the log-odds, with their weights."""
     losses: Mapping[str, float]
     causal: bool = False
+    margin: float = 0.0
+    """Log-odds that a plain fault must clear in training, so that it outlasts the caution."""
     caution: float = 0.0
     """Taken off the log-odds after training, since faults are rarer in use than in the batches."""
     trusted: Mapping[int, float] = {}
@@ -51,6 +53,7 @@ RECIPES = {
             "simulated": 13_000,
             "crowded": 3400,
             "sequel": 1500,
+            "repeats": 1500,
         },
         shares={"labelled": 0.15, "planted": 0.11, "simulated": 0.54, "crowded": 0.2},
         shard=100,
@@ -60,15 +63,16 @@ RECIPES = {
         # The windows' overall distance, and the size of the departure.
         direct={_FILE_FACTS: 10, _FILE_FACTS + 28: 7},
         losses={"rows": 4, "missed": 1, "false": 1, "order": 0.5},
-        caution=1.5,
-        # They make up for the caution where windows are 6 sigmas off, or a departure is gross.
-        trusted={_FILE_FACTS: 3.75, _FILE_FACTS + 28: 1.5},
+        margin=1.5,
+        caution=1.9,
+        trusted={_FILE_FACTS: 6},  # It makes up for the caution where windows are far off.
         finish={
             "labelled": 0.14,
             "planted": 0.1,
-            "simulated": 0.5,
-            "crowded": 0.17,
-            "sequel": 0.09,
+            "simulated": 0.46,
+            "crowded": 0.14,
+            "sequel": 0.07,
+            "repeats": 0.09,
         },
     ),
     "pooling": Recipe(
@@ -84,7 +88,7 @@ RECIPES = {
     ),
     "streams": Recipe(
         makers.for_streams,
-        scenes={"labelled": 1000, "planted": 700, "simulated": 11_000},
+        scenes={"labelled": 1000, "planted": 700, "simulated": 11_000, "repeats": 1500},
         shares={"labelled": 0.16, "planted": 0.06, "simulated": 0.78},
         shard=100,
         steps=20_000,
@@ -93,8 +97,10 @@ RECIPES = {
         direct={CURVES * LEVELS: 7},  # The size of the departure.
         losses={"rows": 4, "missed": 1, "false": 1.5, "order": 0.3},
         causal=True,
+        margin=1.5,
         caution=1.0,
         trusted={CURVES * LEVELS: 2.5},
+        finish={"labelled": 0.16, "planted": 0.06, "simulated": 0.69, "repeats": 0.09},
     ),
 }
 """The pooling trains on what the network for files says, so it comes after that."""

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from offbeat.series import TimeSeries
-from offbeat.synthetic.simulator import crowds, gauges, machines, plants
+from offbeat.synthetic.simulator import crowds, gauges, machines, plants, repeats
 from offbeat.synthetic.simulator.draws import Random, between, chance, one_of
 from offbeat.synthetic.simulator.faults import plant_faults, scatter_outliers
 from offbeat.synthetic.simulator.source import DAY, EITHER, MONTH, SimulatedChannel
@@ -96,6 +96,17 @@ def simulate_sequel(seed: int) -> Scene:
     train = int(between(random, 150, 3000))
     rows = int(train * between(random, 2.5, min(25, 14_000 / train)))
     return _logged([crowds.sequel(random, rows, train)], random, train, "sequel")
+
+
+def simulate_repeats(seed: int) -> Scene:
+    """A scene of one channel, in which something happens many times."""
+    random = np.random.default_rng([seed, 3])
+    kinds = {repeats.relapsing: 5, repeats.bursty: 2.2, repeats.resting: 0.8, repeats.growing: 2}
+    draw = one_of(random, kinds)
+    rows = int(between(random, *((60, 900) if draw is repeats.growing else (900, 7000))))
+    train = int(rows * random.uniform(0.15, 0.45))
+    source = draw(random, rows, 1 if chance(random, 0.35) else train)
+    return _logged([source], random, train, draw.__name__)
 
 
 def scene_of(source: SimulatedChannel, random: Random, family: str) -> Scene:
