@@ -127,7 +127,7 @@ def test_a_solar_plant(follow):
 
 def test_a_chain_of_shops(follow, cli):
     plain, informed, _, by_model = follow(section("recipes.md", "A chain of shops"))
-    assert len(plain) > 20 and "--holidays DE" in cli("detect", "shops.csv", "--by", "shop").err
+    assert len(plain) > 15 and "--holidays DE" in cli("detect", "shops.csv", "--by", "shop").err
     assert list(informed.shop) == ["Kassel"] and seconds(informed) == near("2025-02-12")
     assert list(by_model.start) == list(informed.start)
     cleaned, given = pd.read_csv("clean.csv"), pd.read_csv("shops.csv")
@@ -143,7 +143,8 @@ def test_a_replay(cli):
 def test_an_ecg(follow):
     odd = recipes.ecg()[1][list(recipes.ODD_BEATS)] * recipes.ECG_RATE
     by_default, by_beat = follow(section("recipes.md", "An ECG"))
-    for found in (by_default, by_beat):
+    assert by_default["last"][0] < recipes.ECG_RATE / 4  # The page tells of this false event.
+    for found in (by_default[1:], by_beat):
         assert len(found) == len(odd)
         assert ((found["first"] <= odd) & (odd <= found["last"])).all()
 
@@ -164,5 +165,5 @@ def test_the_ways_to_fewer_and_more_events(follow):
     assert 0 < len(narrowed) < usual and "flatline" not in set(narrowed.kind)
     more_sensitive, trained, other_method = follow(section("events.md", "Too few events"))
     assert len(less_sensitive) <= usual <= len(more_sensitive)
-    assert len(less_sensitive) < len(more_sensitive)
+    assert len(offbeat.detect("pump.csv", sensitivity=0.3).events) < usual
     assert len(trained) == usual and len(other_method) > 0

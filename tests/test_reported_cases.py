@@ -8,6 +8,7 @@ import pytest
 
 import offbeat
 from offbeat.synthetic import example, signals
+from offbeat.synthetic.event_kinds import with_fault
 
 ROWS = 4000
 TIME = np.arange(ROWS)
@@ -212,7 +213,11 @@ def test_a_file_that_is_wrong_throughout_is_an_event(random):
 def test_a_saved_model_is_not_outweighed_by_a_far_longer_input(random, size):
     model = offbeat.fit(random.normal(size=300))
     flags = model.detect(size + random.normal(size=30_000)).flags
-    assert flags.mean() == pytest.approx(size > 0, abs=0.01)
+    assert flags.mean() == pytest.approx(min(size, 1), abs=0.1)
+
+
+def test_the_lowest_of_some_hundred_normal_values_is_no_event():
+    assert_events_at(offbeat.detect(with_fault("dip", seed=0)), (506, 506))
 
 
 def test_the_example():

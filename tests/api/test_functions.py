@@ -73,9 +73,9 @@ def test_long_data_is_learned_in_pieces_and_scored_in_blocks(monkeypatch):
 
 def test_sensitivity_direction_and_rules():
     values = np.random.default_rng(0).normal(size=3000)
-    values[[500, 1500, 2500]] = 12, -12, 4.3
+    values[[500, 1500, 2500]] = 12, -12, 5.5
     assert spans(offbeat.detect(values)) == [(500, 500), (1500, 1500)]
-    assert (2500, 2500) in spans(offbeat.detect(values, sensitivity=1.5))
+    assert (2500, 2500) in spans(offbeat.detect(values, sensitivity=2.5))
     assert spans(offbeat.detect(values, direction="up")) == [(500, 500)]
     assert spans(offbeat.detect(values, direction="down")) == [(1500, 1500)]
     result = offbeat.detect(values, threshold="3-sigma")

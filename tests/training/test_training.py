@@ -27,7 +27,10 @@ def test_the_shipped_weights_fit_their_recipe_and_the_evidence(name):
 
 
 def test_a_network_learns_and_goes_on_from_its_saved_progress(tmp_path, monkeypatch):
-    kept, recipe = few_examples("files", 12), RECIPES["files"]._replace(steps=24, widths=(16, 8))
+    kept, recipe = (
+        few_examples("files", 12),
+        RECIPES["files"]._replace(steps=48, widths=(16, 8), finish={"simulated": 1}),
+    )
     monkeypatch.setattr(fitting, "_WARM_STEPS", 2)
     monkeypatch.setattr(fitting, "_SAVED_STEPS", 8)
     whole = fitting.trained(recipe, kept, tmp_path / "whole.pt")

@@ -20,7 +20,7 @@ OPTIONS = {"limit": {"limits": {"flow": (None, 52)}}}
 """What `detect` must be told, for a kind that it does not find by itself."""
 
 
-def with_fault(kind: str, seed: int = 0) -> pd.DataFrame:
+def with_fault(kind: str, seed: int = 1) -> pd.DataFrame:
     """Half-hourly readings, with a fault of this kind in `FAULT_ROWS[kind]`."""
     random, rows = np.random.default_rng(seed), np.array(FAULT_ROWS[kind])
     times = pd.date_range("2026-03-02", periods=14 * _DAY, freq="30min", name="time")

@@ -27,7 +27,8 @@ def test_groups_are_listed_worst_first_and_a_failed_one_stops_no_other(cli):
     status, out, err = cli("detect", "all.csv", "--by", "host")
     assert status == 2 and "Error: new: Too little data" in err
     assert "all.csv: 5 events in 3 of 3 series" in out  # Three spikes, and two hosts that stop.
-    assert out.index("db ") < out.index("web-2") < out.index("web-1")
+    tops = [float(line.split()[2]) for line in out.splitlines() if line.startswith(("db ", "web-"))]
+    assert len(set(tops)) == 3 and tops == sorted(tops, reverse=True)
     assert cli("detect", "hosts.csv", "--by", "host").status == 0
     assert cli("detect", "hosts.csv", "--by", "host", "--fail-on-event").status == 1
 
