@@ -94,7 +94,7 @@ def _instants(period: Period, zone: Any) -> tuple[int, int]:
     def instant(text: str, is_start: bool) -> int:
         time = pd.Timestamp(text).as_unit("us")
         if len(text) == _DATE_LENGTH and not is_start:
-            time += pd.Timedelta(DAY - 1, "us")
+            time = (time + pd.Timedelta(DAY - 1, "us")).as_unit("us")  # pandas 2 turns to ns.
         if time.tz is None or zone is None:
             time = time.tz_localize(zone, ambiguous=is_start, nonexistent="shift_forward")
         return int(time.asm8.view(np.int64))
