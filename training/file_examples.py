@@ -54,9 +54,10 @@ def excerpt_of(
         runs = runs_of(grid)
     ensemble = replace(model.ensemble, searches=searches)
     learned = Recording(model.last_readings, model.last_positions)
-    _, excerpt = next(excerpts(ensemble, joined(runs), grid.breaks, trained, learned))
+    block, excerpt = next(excerpts(ensemble, joined(runs), grid.breaks, trained, learned))
     placed = np.full(excerpt.rows.values.shape, EITHER, np.int8)
-    placed[len(placed) - len(grid.values) + grid.rows] = labels
+    inside = grid.rows < block.stop  # Of a long scene, the excerpt holds only the first block.
+    placed[len(placed) - block.stop + grid.rows[inside]] = labels[inside]
     return excerpt, placed
 
 

@@ -5,8 +5,11 @@ import pytest
 
 from offbeat.metrics import auc_roc
 from offbeat.scoring.network import Network, shipped
+from offbeat.series import TimeSeries
+from offbeat.synthetic.simulator.scenes import Scene
 from offbeat.synthetic.simulator.source import FAULTY, HEALTHY
 from training import fitting, public, store
+from training.file_examples import excerpt_of
 from training.recipes import RECIPES
 
 
@@ -48,6 +51,14 @@ def test_a_network_learns_and_goes_on_from_its_saved_progress(tmp_path, monkeypa
         fitting.trained(recipe, kept, tmp_path / "parts.pt")
     resumed = fitting.trained(recipe, kept, tmp_path / "parts.pt")
     np.testing.assert_array_equal(resumed["first"], whole["first"])
+
+
+def test_the_labels_of_a_scene_of_several_blocks_stay_with_their_rows():
+    values, labels = np.random.default_rng(0).normal(size=(3600, 1)), np.zeros((3600, 1), np.int8)
+    values[[900, 3000]], labels[[900, 3000]] = 50, FAULTY
+    excerpt, placed = excerpt_of(Scene(TimeSeries(values, None, ("a",)), labels, 150, ""), "saved")
+    assert len(placed) < len(values)
+    np.testing.assert_array_equal(placed == FAULTY, excerpt.rows.values == 50)
 
 
 def test_nothing_that_is_held_back_or_has_unclear_terms_is_trained_on(public_data, monkeypatch):
