@@ -8,6 +8,7 @@ from offbeat.synthetic.simulator.scenes import (
     Scene,
     simulate,
     simulate_crowd,
+    simulate_lapse,
     simulate_repeats,
     simulate_sequel,
 )
@@ -29,6 +30,8 @@ def _scene(source: str, seed: int, live: bool) -> Scene:
         return simulate_crowd(seed, 3 if seed % 7 == 0 else 1)
     if source == "repeats":
         return simulate_repeats(seed)
+    if source == "lapses":
+        return simulate_lapse(seed)
     if source == "sequel":
         return simulate_sequel(seed)
     random = np.random.default_rng([seed, 2 + (source == "planted")])

@@ -100,7 +100,8 @@ def examples(
             list(pool.map(_write_shard, *zip(*missing, strict=True)))
     found = []
     for path, _, source, _ in shards:
-        features, first = np.load(path.with_suffix(".npy")), 0
+        # Mapped, so that the evidence need not fit in memory.
+        features, first = np.asarray(np.load(path.with_suffix(".npy"), mmap_mode="r")), 0
         for kept in pickle.loads(path.read_bytes()):
             found.append(
                 kept._replace(features=features[first : first + len(kept.labels)], source=source)

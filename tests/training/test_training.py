@@ -63,7 +63,11 @@ def test_the_labels_of_a_scene_of_several_blocks_stay_with_their_rows():
 
 def test_nothing_that_is_held_back_or_has_unclear_terms_is_trained_on(public_data, monkeypatch):
     monkeypatch.setattr(public, "DATA", public_data)
-    paths = [str(series.path).lower() for series in public.catalogue() if series.trainable]
+    paths = [
+        series.path.relative_to(public_data).as_posix().lower()
+        for series in public.catalogue()
+        if series.trainable
+    ]
     assert len(paths) > 100
     for word in ("/check/", "wsd", "batadal", "skab", "nab_"):
         assert not [path for path in paths if word in path]

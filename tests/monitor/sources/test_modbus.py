@@ -102,8 +102,9 @@ async def one_connection_gateway(device_port):
     busy = []
 
     async def carry(reader, writer):
-        while data := await reader.read(999):
-            writer.write(data)
+        with suppress(ConnectionError):  # A side that hangs up with an answer unread resets.
+            while data := await reader.read(999):
+                writer.write(data)
         writer.close()
 
     async def serve(reader, writer):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from offbeat.series import TimeSeries
-from offbeat.synthetic.simulator import crowds, gauges, machines, plants, repeats
+from offbeat.synthetic.simulator import crowds, gauges, lapses, machines, plants, repeats
 from offbeat.synthetic.simulator.draws import Random, between, chance, one_of
 from offbeat.synthetic.simulator.faults import plant_faults, scatter_outliers
 from offbeat.synthetic.simulator.source import DAY, EITHER, MONTH, SimulatedChannel
@@ -107,6 +107,14 @@ def simulate_repeats(seed: int) -> Scene:
     train = int(rows * random.uniform(0.15, 0.45))
     source = draw(random, rows, 1 if chance(random, 0.35) else train)
     return _logged([source], random, train, draw.__name__)
+
+
+def simulate_lapse(seed: int) -> Scene:
+    """A scene of one channel, in which something that is due may fail to come."""
+    random = np.random.default_rng([seed, 4])
+    draw, learned = one_of(random, {lapses.beat: 1, lapses.dates: 1}), random.uniform(0.3, 0.65)
+    source = draw(random, learned)
+    return _logged([source], random, int(learned * len(source)), draw.__name__)
 
 
 def scene_of(source: SimulatedChannel, random: Random, family: str) -> Scene:
