@@ -58,7 +58,7 @@ def test_calit2(public_data):
     path = public_data / "calit2/CalIt2.data"
     series = read(path)
     assert series.channels == ("7", "9")
-    assert series.times.equals(pd.date_range("2005-07-24", periods=5040, freq="30min"))
+    assert list(series.times) == list(pd.date_range("2005-07-24", periods=5040, freq="30min"))
     np.testing.assert_array_equal(series.values.ravel(), pd.read_csv(path, header=None)[3])
 
 

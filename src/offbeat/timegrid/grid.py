@@ -63,7 +63,8 @@ def to_grid(series: TimeSeries, clock: Clock | None = None) -> Grid:
     else:
         moves, fixed = steps.uneven_moves(line.elapsed, placing, distinct), False
     if clock is None:
-        zone = getattr(series.times.tz, "key", None) or ""
+        tz = series.times.tz  # pandas 2 takes its zones from pytz, which calls the key `zone`.
+        zone = getattr(tz, "key", None) or getattr(tz, "zone", None) or ""
         clock = replace(steps.aligned(own, line.local) if own.even else own, zone=zone)
         clock = with_closures(clock, clock.ticks(line.local)) if moves.max() > 1 else clock
     if not placing.even:

@@ -85,7 +85,7 @@ def test_times_without_a_year_take_the_one_stated_above(read_text, truth, header
 def test_the_year_fits_february_and_24_00_ends_a_day(read_text, truth, year):
     lines = truth(start=f"{year}-02-27 01:00").lines("{before:%m/%d} {t:%T},{a}")
     series = read_text("Date/Time,flow\n" + lines.replace(" 00:00:00", " 24:00:00"))
-    assert set(np.diff(series.times)) == {np.timedelta64(1, "h")}
+    assert (np.diff(series.times) == np.timedelta64(1, "h")).all()
     assert series.times[0].is_leap_year == (year == 2020)
 
 

@@ -171,7 +171,7 @@ def test_the_timezone_option(read_text):
 
 def test_times_of_day_pass_midnight(read_text):
     series = read_text(table(["23:58", "23:59", "00:00", "00:01"]))
-    assert set(np.diff(series.times)) == {pd.Timedelta("1min")}
+    assert (np.diff(series.times) == np.timedelta64(1, "m")).all()
 
 
 @pytest.mark.parametrize(
