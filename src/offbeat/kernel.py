@@ -21,12 +21,17 @@ Answer = TypeVar("Answer")
 
 def kernel(function: Function) -> Function:
     """Compile `function` on first use and keep the result on disk. It runs without the GIL."""
-    return _compiled(function, {"contract"})
+    return _compiled(function, {"contract"}, _nrt=True)
+
+
+def borrowing_kernel(function: Function) -> Function:
+    """A kernel that makes no array, and so is spared the count of references to each view."""
+    return _compiled(function, {"contract"}, _nrt=False, forceinline=True)
 
 
 def reordering_kernel(function: Function) -> Function:
     """A kernel that may reorder its sums and maxima to vectorise them. It must meet no NaN."""
-    return _compiled(function, True)
+    return _compiled(function, True, _nrt=True)
 
 
 def _stamp(value: Any) -> object:
@@ -44,11 +49,11 @@ def _stamp(value: Any) -> object:
     return None
 
 
-def _compiled(function: Function, fastmath: set[str] | bool) -> Function:
+def _compiled(function: Function, fastmath: set[str] | bool, **options: Any) -> Function:
     # Numba's cache notices a change to the kernel's own file only. Its key holds the name.
     stamps = [_stamp(function.__globals__.get(name)) for name in function.__code__.co_names]
     function.__qualname__ += f"_{zlib.crc32(repr(stamps).encode()):08x}"
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
+    options |= {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
     options["no_cfunc_wrapper"] = True  # Nothing calls them from C, and it takes time to compile.
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))

@@ -8,7 +8,7 @@ from offbeat.baseline.model import BaselineModel
 from offbeat.baseline.modes import LEVEL, MODE_REACH, MOST_MODES, SPREAD, nearest_mode
 from offbeat.baseline.noise import HORIZONS, RATES
 from offbeat.baseline.scale import reading_of
-from offbeat.kernel import kernel
+from offbeat.kernel import borrowing_kernel
 from offbeat.series import Floats
 
 _NOISE = np.dtype(
@@ -43,7 +43,7 @@ def fresh_levels(model: BaselineModel) -> Floats:
     return levels
 
 
-@kernel
+@borrowing_kernel
 def live_band(
     readings: Floats,
     all_series: np.ndarray,

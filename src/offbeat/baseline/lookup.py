@@ -4,7 +4,7 @@ import numpy as np
 
 from offbeat.baseline import terms
 from offbeat.baseline.scale import FARTHEST, LOG, ROOT
-from offbeat.kernel import kernel
+from offbeat.kernel import borrowing_kernel
 from offbeat.series import Floats, Ints, Singles
 
 _WHOLE = "channel driver kind first_term end_term start"
@@ -20,7 +20,7 @@ SHIFT, POSSIBLE_SHIFT, DATE_KEYS = range(3)
 """The columns of a row's calendar: how far summer time has moved the rhythm, or may have."""
 
 
-@kernel
+@borrowing_kernel
 def look_up(
     readings: Floats,
     positions: Ints,

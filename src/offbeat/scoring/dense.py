@@ -1,6 +1,6 @@
-"""One row through one layer, written with explicit vectors.
+"""Rows through one layer, written with explicit vectors.
 
-Unlike a BLAS product, it costs no more for one row than for each of many, and rounds the same.
+Unlike a BLAS product, it is cheap for one row, and rounds a row the same among any others.
 """
 
 from collections.abc import Callable
@@ -13,9 +13,8 @@ from numba.extending import intrinsic
 
 from offbeat.detectors.nearest_window.simd import repeated
 
-_WIDTH = 32
-"""Outputs at a time."""
-_FLOATS = ir.VectorType(ir.FloatType(), _WIDTH)
+_MANY, _ONE = (6, 16), (1, 32)
+"""Rows and outputs at a time. The sums of six rows fill the registers that AVX2 has."""
 
 
 def _generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
@@ -23,32 +22,47 @@ def _generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Non
         context.make_array(kind)(context, builder, value)
         for kind, value in zip(signature.args, arguments, strict=True)
     )
-    rows, columns = cgutils.unpack_tuple(builder, matrix.shape)
-    whole = rows.type
+    outputs = cgutils.unpack_tuple(builder, matrix.shape)[1]
+    count, depth = cgutils.unpack_tuple(builder, inputs.shape)
+    whole = count.type
 
-    def vector(array: Any, row: Any) -> Any:
-        first = builder.add(builder.mul(row, columns), builder.mul(group.index, whole(_WIDTH)))
-        return builder.bitcast(builder.gep(array.data, [first]), _FLOATS.as_pointer())
+    def cell(array: Any, row: Any, columns: Any, column: Any) -> Any:
+        return builder.gep(array.data, [builder.add(builder.mul(row, columns), column)])
 
-    # Even and odd inputs have a sum each, so that no addition waits for the one before.
-    sums = [cgutils.alloca_once(builder, _FLOATS) for _ in range(2)]
-    with cgutils.for_range(builder, builder.udiv(columns, whole(_WIDTH))) as group:
-        builder.store(builder.load(vector(matrix, builder.sub(rows, whole(1))), align=4), sums[0])
-        builder.store(_FLOATS(None), sums[1])
-        with cgutils.for_range(builder, builder.udiv(rows, whole(2))) as pair:
-            for odd, total in enumerate(sums):
-                row = builder.add(builder.mul(pair.index, whole(2)), whole(odd))
-                value = repeated(builder, builder.load(builder.gep(inputs.data, [row])), _WIDTH)
-                product = builder.fmul(
-                    builder.load(vector(matrix, row), align=4), value, flags=["contract"]
-                )
-                builder.store(builder.fadd(builder.load(total), product, flags=["contract"]), total)
-        builder.store(builder.fadd(*map(builder.load, sums)), vector(out, whole(0)), align=4)
+    def multiply(first: Any, stop: Any, height: int, width: int) -> None:
+        floats = ir.VectorType(ir.FloatType(), width)
+        sums = [cgutils.alloca_once(builder, floats) for _ in range(height)]
+
+        def vector(array: Any, row: Any) -> Any:
+            return builder.bitcast(cell(array, row, outputs, column), floats.as_pointer())
+
+        with (
+            cgutils.for_range_slice(builder, first, stop, whole(height)) as (top, _),
+            cgutils.for_range_slice(builder, whole(0), outputs, whole(width)) as (column, _),
+        ):
+            rows = {builder.add(top, whole(below)): total for below, total in enumerate(sums)}
+            for total in sums:
+                builder.store(builder.load(vector(matrix, depth), align=4), total)
+            with cgutils.for_range(builder, depth) as step:
+                weights = builder.load(vector(matrix, step.index), align=4)
+                for row, total in rows.items():
+                    value = builder.load(cell(inputs, row, depth, step.index))
+                    added = builder.fmul(
+                        weights, repeated(builder, value, width), flags=["contract"]
+                    )
+                    added = builder.fadd(builder.load(total), added, flags=["contract"])
+                    builder.store(added, total)
+            for row, total in rows.items():
+                builder.store(builder.load(total), vector(out, row), align=4)
+
+    in_blocks = builder.sub(count, builder.urem(count, whole(_MANY[0])))
+    multiply(whole(0), in_blocks, *_MANY)
+    multiply(in_blocks, count, *_ONE)
 
 
 def _dense(_: Any, matrix: Any, inputs: Any, out: Any) -> tuple[Any, Any] | None:
-    """out = inputs @ matrix[:-1] + matrix[-1], for an even number of inputs and 32 x n outputs."""
-    wanted = types.float32[:, ::1], types.float32[::1], types.float32[::1]
+    """out[:len(inputs)] = inputs @ matrix[:-1] + matrix[-1], for 32 x n outputs."""
+    wanted = (types.float32[:, ::1],) * 3
     return (types.void(*wanted), _generate) if (matrix, inputs, out) == wanted else None
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from offbeat.kernel import kernel
+from offbeat.kernel import borrowing_kernel, kernel
 from offbeat.scoring.dense import dense
 from offbeat.scoring.network import Network
 from offbeat.scoring.scale import score_of
@@ -12,6 +12,8 @@ from offbeat.series import Floats, Ints, Singles
 
 _ORDINARY_ROWS = 64
 _WEIGHED_ROWS = 4
+_TILE = 24
+"""Rows that pass through each layer together, while its weights are in the nearest cache."""
 
 
 def reach_of(network: Network) -> int:
@@ -34,43 +36,69 @@ def conclude(
     place. A row whose first feature is NaN is skipped, and its log-odds are NaN.
     """
     first, second, layers, last, direct, dilations = weights
-    width = second.shape[1]
-    wide, taps = np.empty(first.shape[1], np.float32), np.empty(3 * width, np.float32)
-    hidden, added = np.empty(width, np.float32), np.empty(width, np.float32)
+    width, most = second.shape[1], min(features.shape[1], _TILE)
+    wide, taps = (
+        np.empty((most, first.shape[1]), np.float32),
+        np.zeros((most, 3 * width), np.float32),
+    )
+    hidden, added = np.empty((most, width), np.float32), np.empty((most, width), np.float32)
     for channel in range(len(features)):
-        for row in range(features.shape[1]):
-            own = features[channel, row]
-            if own[0] != own[0]:
-                odds[row, channel] = np.nan
-                continue
-            dense(first, own, wide)
-            for k in range(len(wide)):
-                wide[k] = max(wide[k], np.float32(0))
-            dense(second, wide, hidden)
-            start, count = 0, counts[channel]
+        for top in range(0, features.shape[1], _TILE):
+            tile, start = features[channel, top : top + _TILE], 0
+            rows = len(tile)
+            dense(first, tile, wide)
+            for row in range(rows):
+                for k in range(wide.shape[1]):
+                    wide[row, k] = max(wide[row, k], np.float32(0))
+            dense(second, wide[:rows], hidden)
             for layer in range(len(layers)):
-                away = dilations[layer]
-                oldest, between = start + count % (2 * away), start + (count + away) % (2 * away)
-                for k in range(width):
-                    taps[k], taps[width + k] = (
-                        states[channel, oldest, k],
-                        states[channel, between, k],
-                    )
-                    taps[2 * width + k] = states[channel, oldest, k] = max(hidden[k], np.float32(0))
-                dense(layers[layer], taps, added)
-                for k in range(width):
-                    hidden[k] += added[k]
-                start += 2 * away
-            total = np.float64(last[width, 0])
+                stop = start + 2 * dilations[layer]
+                _tap(tile, hidden, states[channel, start:stop], counts[channel], taps)
+                dense(layers[layer], taps[:rows], added)
+                for row in range(rows):
+                    for k in range(width):
+                        hidden[row, k] += added[row, k]
+                start = stop
+            counts[channel] += _read_out(tile, hidden, last, direct, odds[top:, channel])
+
+
+@borrowing_kernel
+def _tap(features: Singles, hidden: Singles, ring: Singles, count: int, taps: Singles) -> None:
+    """A layer's inputs for each row: the oldest and the middle entry of its `ring`, and the new."""
+    size, width = ring.shape
+    oldest, between = count % size, (count + size // 2) % size
+    for row in range(len(features)):
+        if features[row, 0] == features[row, 0]:
             for k in range(width):
-                total += hidden[k] * last[k, 0]
-            for k in range(len(direct)):
-                if direct[k, 0]:
-                    total += own[k] * direct[k, 0]
-            odds[row, channel], counts[channel] = total, count + 1
+                taps[row, k] = ring[oldest, k]
+            for k in range(width):
+                taps[row, np.uint64(width + k)] = ring[between, k]
+            for k in range(width):
+                active = max(hidden[row, k], np.float32(0))
+                taps[row, np.uint64(2 * width + k)] = ring[oldest, k] = active
+            oldest = oldest + 1 if oldest + 1 < size else 0
+            between = between + 1 if between + 1 < size else 0
 
 
-@kernel
+@borrowing_kernel
+def _read_out(
+    features: Singles, hidden: Singles, last: Singles, direct: Singles, odds: Floats
+) -> int:
+    """Returns how many rows were not skipped."""
+    width, taken = hidden.shape[1], 0
+    for row in range(len(features)):
+        seen = features[row, 0] == features[row, 0]
+        total, taken = np.float64(last[width, 0]) if seen else np.nan, taken + seen
+        for k in range(width):
+            total += hidden[row, k] * last[k, 0]
+        odds[row] = total
+    for k in range(len(direct)):
+        for row in range(len(features) if direct[k, 0] else 0):
+            odds[row] += features[row, k] * direct[k, 0]
+    return taken
+
+
+@borrowing_kernel
 def pool(odds: Floats, lively: int, features: Singles, ordinary: Singles, scores: Floats) -> None:
     """Fill `scores`. A fault is as likely in any of the `lively` channels, so their odds average.
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from offbeat.ensemble.ensemble import Ensemble
 from offbeat.ensemble.threshold import Tail
-from offbeat.kernel import kernel
+from offbeat.kernel import borrowing_kernel
 from offbeat.series import Floats
 from offbeat.stored import Stored, require
 
@@ -74,7 +74,7 @@ class AdaptiveThreshold(Stored, tag="adaptive-threshold"):
                 self.level, self.unfitted = max(tail.level(_RISK), self.least), 0
 
 
-@kernel
+@borrowing_kernel
 def _scan(
     scores: Floats,
     first: int,

@@ -7,7 +7,7 @@ import numpy as np
 
 from offbeat.baseline.robust import run_lengths
 from offbeat.events.event import Event
-from offbeat.kernel import kernel
+from offbeat.kernel import borrowing_kernel
 from offbeat.knowledge.exclusions import Period, excluded
 from offbeat.series import Floats, Ints
 from offbeat.streaming.alignment import Rows, instant
@@ -74,7 +74,7 @@ def _instants(times: Any) -> Floats:
     return np.array([0 if t is None or t != t else instant(t) for t in times], float)
 
 
-@kernel
+@borrowing_kernel
 def _prepare(readings: Floats, thresholds: Floats, band: Floats) -> int:
     """Blank the answers and any infinite reading. Returns how many rows lack a value."""
     incomplete = 0
@@ -88,7 +88,7 @@ def _prepare(readings: Floats, thresholds: Floats, band: Floats) -> int:
     return incomplete
 
 
-@kernel
+@borrowing_kernel
 def _answer(
     sources: Ints,
     scores: Floats,

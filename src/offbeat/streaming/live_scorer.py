@@ -149,7 +149,7 @@ class WiredLiveScorer:
         """With `only_learn`, the rows show the usual levels, and get no scores."""
         arrays, out = self._for_one_row if len(readings) == 1 else self._arrays(len(readings))
         state = self._state
-        self._follower.follow(readings, positions, self._days(positions), arrays)
+        self._follower.follow(readings, positions, self._days(positions), arrays, only_learn)
         if only_learn:
             out.odds[:] = -1
         else:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from offbeat.kernel import kernel
+from offbeat.kernel import borrowing_kernel
 from offbeat.series import Floats, Ints
 from offbeat.streaming import refit_history
 
@@ -20,7 +20,7 @@ def observed_and_expected(table: Floats) -> tuple[Floats, Floats]:
     return table[:, _READINGS:middle], table[:, middle:]
 
 
-@kernel
+@borrowing_kernel
 def log_rows(
     readings: Floats,
     positions: Ints,

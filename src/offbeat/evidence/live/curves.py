@@ -18,12 +18,21 @@ from offbeat.evidence.curves import (
     SHIFT,
 )
 from offbeat.evidence.live.seasons import cycles_ago, envelope, note_phase
-from offbeat.evidence.live.state import BINS, CURVES, LENGTHS, MEANS, MEDIANS, PAST_ROWS, REFERENCES
+from offbeat.evidence.live.state import (
+    BINS,
+    CURVES,
+    FACTS,
+    LENGTHS,
+    MEANS,
+    MEDIANS,
+    PAST_ROWS,
+    REFERENCES,
+)
 from offbeat.evidence.live.usual import contrast, remember
 from offbeat.evidence.live.windows import search_windows
 from offbeat.evidence.usual import LEVELS
 from offbeat.evidence.windows import SEARCHES
-from offbeat.kernel import Record, kernel
+from offbeat.kernel import Record, borrowing_kernel, kernel
 from offbeat.series import Floats, Ints, Singles
 
 _CURVE_NAMES = (
@@ -50,12 +59,12 @@ _MEAN_RELATED, _MEAN_AWAY, _SCATTER = range(5, MEANS)
 FARTHEST, _CLIPPED = 1e6, 6.0
 
 
-@kernel
+@borrowing_kernel
 def bounded(value: float, most: float) -> float:
     return min(max(value, -most), most)
 
 
-@kernel
+@borrowing_kernel
 def _median(memory: Record, which: int, value: float, width: int, stride: int) -> float:
     """The median of `value` and its forerunners: `width` in all, one taken every `stride` rows."""
     if memory.age % stride == 0:
@@ -72,24 +81,19 @@ def _median(memory: Record, which: int, value: float, width: int, stride: int) -
     return np.float64(memory.medians[which])
 
 
-@kernel
+@borrowing_kernel
 def _mean(memory: Record, which: int, value: float, rows: int) -> float:
     memory.means[which] += (value - memory.means[which]) / min(rows, memory.age + 1)
     return np.float64(memory.means[which])
 
 
-@kernel
-def _squashed(size: float) -> float:
-    return np.copysign(np.log1p(2 * abs(size)), size) / 7
-
-
-@kernel
+@borrowing_kernel
 def charted_of(known: Record, reading: float) -> float:
     """As a chart shows it: about the median, as a share of the range."""
     return bounded((reading / 2 - known.centre / 2) / known.width, FARTHEST)
 
 
-@kernel
+@borrowing_kernel
 def departure_of(known: Record, inputs: Floats, row: int) -> tuple[float, float]:
     """What the seasons or the nearest mode leave of a row, and the factor on its noise."""
     value, index = inputs[lookup.VALUE, known.series, row], known.series
@@ -109,11 +113,12 @@ def observe(
     all_known: np.ndarray,
     memories: np.ndarray,
     features: Singles,
+    only_learn: bool,
 ) -> None:
     """Fill `features`, which is channels x rows x FEATURES. `memories` move on in place.
 
     `inputs` are the baseline's, and `related` is 2 x rows x channels: see `relate`. The first
-    feature of a row without a reading is NaN.
+    feature of a row without a reading is NaN. With `only_learn`, the features are left unfinished.
     """
     curves, scratch = np.empty(CURVES, np.float32), np.empty((2, REFERENCES), np.float32)
     for channel in range(len(all_known)):
@@ -137,31 +142,40 @@ def observe(
                 abs(brief),
                 abs(long),
             )
-            facts[_RELATION_FACTS], facts[_RELATION_FACTS + 1] = (
-                _squashed(abs(size)),
-                _squashed(2 * abs(brief)),
-            )
+            facts[_RELATION_FACTS], facts[_RELATION_FACTS + 1] = abs(size), 2 * abs(brief)
             facts[_RELATION_FACTS + 2] = related[1, row, channel] * min(abs(brief) / 4, 1)
             search_windows(known, memory, scratch)
             for k in range(2 * LENGTHS):
                 curves[_WINDOWS + k] = memory.distances[k // 2, k % 2]
-            facts[_STATE_FACTS + 3], facts[_STATE_FACTS + 4] = (
-                np.log1p(memory.waited) / 5,
-                np.log(memory.age + 1.0) / 6 - 1,
-            )
-            facts[_STATE_FACTS + 5] = np.log(max(memory.age / known.rows, 1.0)) / 2
-            for k in range(len(known.setting)):
-                facts[_SETTING + k] = known.setting[k]
-            for k in range(len(facts)):
-                facts[k] = bounded(facts[k], 1)
             if not memory.age:
                 memory.floors[:] = 1
-            contrast(memory, curves, out)
+            if not only_learn:
+                _finish(known, memory, facts)
+                contrast(memory, curves, out)
             remember(memory, curves, known.block, memory.age < known.rows)
             memory.age, memory.position, memory.waited = memory.age + 1, positions[row], 0
 
 
-@kernel
+@borrowing_kernel
+def _finish(known: Record, memory: Record, facts: Singles) -> None:
+    """Squash the facts that are still sizes, and add those of the setting."""
+    for first, stop in ((0, _NOISE_FACTS), (_PEAK_FACT, _RELATION_FACTS + 2)):
+        for k in range(first, stop):
+            facts[k] = np.copysign(np.log(np.float32(1 + 2 * abs(facts[k]))), facts[k]) / 7
+    for k in range(_NOISE_FACTS, _STAY_FACTS):
+        facts[k] = np.log(facts[k] + np.float32(0.05)) / 4
+    facts[_STAY_FACTS], facts[_STAY_FACTS + 2] = np.log(memory.held) / 7, np.log(memory.stay) / 7
+    facts[_STATE_FACTS + 2] = np.log(memory.means[_SCATTER] + np.float32(0.01)) / 4
+    facts[_STATE_FACTS + 3] = np.log1p(memory.waited) / 5
+    facts[_STATE_FACTS + 4] = np.log(memory.age + 1.0) / 6 - 1
+    facts[_STATE_FACTS + 5] = np.log(max(memory.age / known.rows, 1.0)) / 2
+    for k in range(len(known.setting)):
+        facts[_SETTING + k] = known.setting[k]
+    for k in range(FACTS):
+        facts[k] = bounded(facts[k], 1)
+
+
+@borrowing_kernel
 def _departures(
     known: Record, memory: Record, inputs: Floats, row: int, curves: Singles, facts: Singles
 ) -> None:
@@ -212,7 +226,7 @@ def _departures(
         2 * brief, 3 * longer, 4 * quick, 3 * (longer - earlier),
         4 * long, 8 * slow, 4 * (long - always), 4 * lately, 4 * earlier,
     )):  # fmt: skip
-        facts[k] = _squashed(size)
+        facts[k] = size
 
     rough = abs(sigmas - memory.sigmas) / known.usual_step
     now, before = (
@@ -226,12 +240,12 @@ def _departures(
         1 / (before + 0.05),
     )
     for k, size in enumerate((now, before, _median(memory, _ROUGHNESS, rough, 15, 1))):
-        facts[_NOISE_FACTS + k] = np.log(size + 0.05) / 4
+        facts[_NOISE_FACTS + k] = size
     facts[_STATE_FACTS] = np.log(sigma / known.sigma) / 3
     memory.sigmas, memory.charted_before, memory.charted = sigmas, memory.charted, charted
 
 
-@kernel
+@borrowing_kernel
 def _rhythm(
     known: Record,
     memory: Record,
@@ -253,8 +267,7 @@ def _rhythm(
     curves[_HELD], curves[_HELD + 1] = (1.0, memory.held) if resting else (memory.held, 1.0)
     curves[_STAY], curves[_STAY + 1] = (memory.stay, 1.0) if upper else (1.0, memory.stay)
     overdue = memory.held / (known.longest_repeat if reading else known.longest_zero)
-    facts[_STAY_FACTS], facts[_STAY_FACTS + 1] = np.log(memory.held) / 7, min(overdue, 2) / 2
-    facts[_STAY_FACTS + 2], facts[_STATE_FACTS + 1] = np.log(memory.stay) / 7, reading == 0
+    facts[_STAY_FACTS + 1], facts[_STATE_FACTS + 1] = min(overdue, 2) / 2, reading == 0
 
     # A long visit to a level counts for little more than a brief one.
     place, visits = int(BINS / 2 + (BINS / 2 - 2) * level / (abs(level) + 0.8)), memory.visits
@@ -280,5 +293,5 @@ def _rhythm(
     for side in range(2 if known.period else 0):
         beyond, short = envelope(known, memory, position, value, side)
         curves[_ENVELOPE], curves[_ENVELOPE + 1 + side] = max(curves[_ENVELOPE], beyond), short
-    facts[_PEAK_FACT] = _squashed(16 * curves[_ENVELOPE + 1] * known.sigma / known.range)
-    facts[_STATE_FACTS + 2] = np.log(_mean(memory, _SCATTER, min(abs(away), 4), 512) + 0.01) / 4
+    facts[_PEAK_FACT] = 16 * curves[_ENVELOPE + 1] * known.sigma / known.range
+    _mean(memory, _SCATTER, min(abs(away), 4), 512)

@@ -40,9 +40,10 @@ class Follower:
         positions: Ints,
         calendar: Ints,
         arrays: tuple[Floats, Floats, Singles],
+        only_learn: bool = False,
     ) -> None:
         inputs, related, features = arrays
         lookup.look_up(readings, positions, calendar, *self.model.packed, self.previous, inputs)
         if len(self.known) > 1:
             relate(inputs, self.known, self.memory, self._regression, related)
-        observe(inputs, positions, related, self.known, self.memory, features)
+        observe(inputs, positions, related, self.known, self.memory, features, only_learn)

@@ -2,11 +2,11 @@
 
 from offbeat.evidence.live.state import BLOCKS, CURVES, RECENT_BLOCKS
 from offbeat.evidence.usual import AROUND, AT_FIRST, ELSEWHERE, HIGH, LEVELS, TYPICAL
-from offbeat.kernel import Record, kernel
+from offbeat.kernel import Record, borrowing_kernel
 from offbeat.series import Singles
 
 
-@kernel
+@borrowing_kernel
 def contrast(memory: Record, curves: Singles, out: Singles) -> None:
     """Each curve against each of its levels, from -1 to 1."""
     for kind in range(LEVELS):
@@ -15,7 +15,7 @@ def contrast(memory: Record, curves: Singles, out: Singles) -> None:
             own[k] = (curves[k] - levels[k]) / (curves[k] + levels[k] + floors[k] + floors[k])
 
 
-@kernel
+@borrowing_kernel
 def remember(memory: Record, curves: Singles, block: int, learning: bool) -> None:
     """A block of rows counts from one block after its end, so that a fault is not its own level."""
     top, mean = memory.top, memory.mean
@@ -26,7 +26,9 @@ def remember(memory: Record, curves: Singles, block: int, learning: bool) -> Non
     number = memory.age // block
     tops, ordered, levels = memory.tops, memory.sorted_tops, memory.levels
     slot, count = number % BLOCKS, min(number + 1, BLOCKS)
-    new = top[1 if number else 0].copy()
+    new = top[1]
+    for k in range(0 if number else CURVES):
+        new[k] = top[0, k]
     if number >= BLOCKS:
         gone = tops[slot]
         for place in range(BLOCKS):

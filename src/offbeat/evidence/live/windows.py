@@ -3,13 +3,13 @@
 import numpy as np
 
 from offbeat.evidence.live.state import PAST_ROWS, POINTS, REFERENCES, STATISTICS
-from offbeat.kernel import Record, kernel, reordering_kernel
+from offbeat.kernel import Record, borrowing_kernel, reordering_kernel
 from offbeat.series import Singles
 
 _FAR = np.float32(1e30)
 
 
-@kernel
+@borrowing_kernel
 def search_windows(known: Record, memory: Record, scratch: Singles) -> None:
     """Renew `memory.distances`, by statistics and by shape, for each length that is due."""
     for index in range(len(known.lengths)):
@@ -55,7 +55,7 @@ def _nearest(library: Singles, query: Singles, squares: Singles) -> float:
     return squares[0]
 
 
-@kernel
+@borrowing_kernel
 def _describe(past: Singles, age: int, length: int, noise: float, out: Singles) -> None:
     """The statistics of the `length` values up to `age`, and then their shape in POINTS means."""
     first = age + 1 - length
