@@ -13,6 +13,7 @@ from offbeat.api.model import Model
 from offbeat.errors import OffbeatError
 from offbeat.monitor.log import log
 from offbeat.monitor.scoring import training
+from offbeat.monitor.scoring.free_memory import release_free_memory
 from offbeat.monitor.scoring.groups import SharedFleet
 from offbeat.monitor.scoring.record import PendingRecord, prepare, record
 from offbeat.monitor.scoring.regroup import Regrouper
@@ -33,6 +34,7 @@ _COMMIT_SECONDS = 0.1
 _RETRY_SECONDS = 1.0
 _PACKING_SHARE = 0.25
 _PACKING_CHECK_SECONDS = 1.0
+_RELEASE_SECONDS = 10.0
 _QUICK_FIT_ROWS = 600
 _SOURCE = "SELECT * FROM sources JOIN setups ON source = id WHERE id = ? AND active"
 
@@ -68,8 +70,12 @@ class ScoringLoop:
         training.warm_up()
         gc.freeze()  # A full collection need not walk the libraries again and again.
         self.report("")
+        released = time.monotonic()
         while True:
             began = time.monotonic()
+            if began - released > _RELEASE_SECONDS:
+                release_free_memory()
+                released = began
             if not self.step():
                 time.sleep(max(_ROUND_SECONDS - (time.monotonic() - began), 0))
 
