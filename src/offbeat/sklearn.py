@@ -14,11 +14,11 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from offbeat.api import frames
 from offbeat.api.choices import Direction, Rule
 from offbeat.api.functions import detect, fit
-from offbeat.api.result import Result
+from offbeat.api.result import Result, in_callers_order
 from offbeat.detectors.contract import Method
 from offbeat.errors import OffbeatError
 from offbeat.io.read import read
-from offbeat.series import Bools, Floats, Ints, TimeSeries
+from offbeat.series import Floats, Ints, TimeSeries
 
 # scikit-learn calls the samples X.
 # ruff: noqa: N803
@@ -103,21 +103,13 @@ class OffbeatDetector(OutlierMixin, BaseEstimator):
 
     def decision_function(self, X: Any) -> Floats:
         """For each row of `X`, how far its score is from the threshold: negative in an event."""
-        scores, flags = self._judged(X)
+        scores, flags = in_callers_order(self.detect(X))
         distances = np.abs(scores + self.offset_)
         return np.where(flags, -np.maximum(distances, np.finfo(float).tiny), distances)
 
     def score_samples(self, X: Any) -> Floats:
         """For each row of `X`, minus its score: the lower, the stranger."""
-        return -self._judged(X)[0]
-
-    def _judged(self, X: Any) -> tuple[Floats, Bools]:
-        """Each row's score, and whether it lies in an event, in the order of `X`."""
-        result = self.detect(X)
-        if result._frame is None:
-            return result.scores, result.flags
-        rows = frames.series_rows(result._frame, result.series)
-        return result.scores[rows], result.flags[rows]
+        return -in_callers_order(self.detect(X))[0]
 
     def _checked(self, X: Any, reset: bool) -> Any:
         """A frame stays a frame, since an array would lose its times."""

@@ -117,7 +117,8 @@ def test_a_lasting_level_is_one_event_and_then_normal(make, size, method):
     values[2000:] += step
     alarms, update = streamed(values, method=method)
     assert len(alarms) == len(update.closed) == 2
-    assert 2000 <= alarms[0] < 2030
+    # One row at three sigmas could be noise, so that step may take a few rows to show.
+    assert 2000 <= alarms[0] <= (2010 if step < 4 * values[:2000].std() else 2000)
     assert alarms[1] == 5000
 
 

@@ -16,7 +16,7 @@ from offbeat.api.samples import parse_samples
 from offbeat.batch.events import examine
 from offbeat.detectors.contract import Method, whole_setting
 from offbeat.detectors.registry import resolve
-from offbeat.ensemble.fitted_model import FittedModel, in_phase, with_policy
+from offbeat.ensemble.fitted_model import FittedModel, in_phase, learn_model, with_policy
 from offbeat.ensemble.learning import Plan, grid_to_learn_on, runs_of
 from offbeat.ensemble.policy import Policy
 from offbeat.errors import OffbeatError, UnsuitableError
@@ -288,7 +288,7 @@ class Stream(Stored, tag="stream"):
             if zone := pd.Timestamp(self.intake.latest).tz:
                 times = times.tz_localize("UTC").tz_convert(zone)
         grid = grid_to_learn_on(TimeSeries(table[:, 1:].copy(), times, self.plan.channels))
-        self._follow(Model._learn(runs_of(grid), replace(self.plan, clock=grid.clock))[0])
+        self._follow(learn_model(Model, runs_of(grid), replace(self.plan, clock=grid.clock))[0])
 
     def _follow(self, model: Model) -> None:
         self.plan, self.engine, self.early, self.notes = (

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from offbeat.api import cleaning, frames
@@ -13,6 +13,7 @@ from offbeat.batch.findings import Findings
 from offbeat.ensemble.policy import Policy
 from offbeat.phrases import counted
 from offbeat.report.scope import Scope, policy_scope
+from offbeat.series import Bools, Floats
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -159,3 +160,16 @@ class Result(Findings):
     def __repr__(self) -> str:
         events = counted(len(self.events), "event")
         return f"<Result: {events} in {len(self.scores):,} rows, by {self.method}>"
+
+
+def in_callers_order(result: Result) -> tuple[Floats, Bools]:
+    """The scores and flags, for each row of the frame that was given, if one was."""
+    if result._frame is None:
+        return result.scores, result.flags
+    rows = frames.series_rows(result._frame, result.series)
+    return result.scores[rows], result.flags[rows]
+
+
+def limited_to_newest(result: Result, part: str) -> Result:
+    """Its headlines will say that only the last `part`, such as "2 h", was reported on."""
+    return replace(result, _scope=result._scope._replace(newest=part))

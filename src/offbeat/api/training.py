@@ -15,7 +15,7 @@ from offbeat.batch.events import examine
 from offbeat.batch.judging import judge
 from offbeat.detectors.contract import Method, Recording, whole_setting
 from offbeat.detectors.registry import resolve
-from offbeat.ensemble.fitted_model import with_policy
+from offbeat.ensemble.fitted_model import learn_model, with_policy, with_usual_gaps
 from offbeat.ensemble.learning import Piece, Plan, grid_to_learn_on, joined, runs_of
 from offbeat.ensemble.policy import Policy
 from offbeat.errors import OffbeatError
@@ -91,16 +91,16 @@ def _learn(
 ) -> tuple[Model, list[Piece]]:
     """`whole` are the `runs` with their excluded rows, which are no gaps."""
     if not plan.policy.exclude:
-        return Model._learn(runs, plan, on_one_clock)
+        return learn_model(Model, runs, plan, on_one_clock)
     left, given = (np.isfinite(joined(own).values).any(axis=1).sum() for own in (runs, whole))
     if left < plan.method.fewest_rows <= given:
         raise OffbeatError(
             f"The excluded periods leave {counted(int(left), 'row')} to learn from, and at least "
             f"{plan.method.fewest_rows} are needed. Exclude less, or learn from more rows."
         )
-    model, training = Model._learn(runs, plan, on_one_clock)
+    model, training = learn_model(Model, runs, plan, on_one_clock)
     if model.ensemble.baseline:
-        model = model._with_usual_gaps(joined(whole) if on_one_clock else whole[-1])
+        model = with_usual_gaps(model, joined(whole) if on_one_clock else whole[-1])
     return model, training
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from offbeat.api.model import Model
 from offbeat.detectors.auto import Auto
 from offbeat.detectors.contract import Recording
+from offbeat.ensemble.fitted_model import learn_model
 from offbeat.ensemble.learning import Plan
 from offbeat.ensemble.scaling import Scaling
 from offbeat.ensemble.threshold import Tail
@@ -45,7 +46,7 @@ class FirstAutoModel(Stored, tag="model.version-1"):
             if self.columns.shape[1] == self.rows + 1:
                 before = positions[0] + np.arange(-len(earlier), 0)
                 runs = [Recording(np.vstack((earlier, readings)), np.append(before, positions))]
-        model = Model._learn(runs, replace(self.plan, method=Auto()))[0]
+        model = learn_model(Model, runs, replace(self.plan, method=Auto()))[0]
         return replace(model, plan=self.plan, rows=self.rows)
 
 

@@ -10,7 +10,7 @@ from offbeat.batch.scoring import score_runs
 from offbeat.batch.stretch import EventStretch, Judgement
 from offbeat.detectors.contract import Recording
 from offbeat.ensemble.adjustment import split_like
-from offbeat.ensemble.fitted_model import FittedModel
+from offbeat.ensemble.fitted_model import FittedModel, adjusted_by
 from offbeat.ensemble.fitting import error_range
 from offbeat.ensemble.learning import Piece, joined
 from offbeat.knowledge.adjusted import Adjusted
@@ -28,7 +28,7 @@ def judge(
 ) -> Judgement:
     """The first `trained` rows of `runs` were learned from, which found `training`."""
     rows = joined(runs) if model.adjustment else runs[0]
-    adjusted = model._adjusted(rows, hindsight=trained > 0)
+    adjusted = adjusted_by(model, rows, hindsight=trained > 0)
     if adjusted is None:
         return _judge_values(runs, breaks, model, training, trained)
     judged = _judge_values(split_like(runs, adjusted.values), breaks, model, training, trained)

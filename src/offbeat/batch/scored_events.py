@@ -6,7 +6,7 @@ from offbeat.baseline.expectation import normal_band
 from offbeat.batch.stretch import EventStretch, Judgement, stretch_of
 from offbeat.detectors.contract import Recording
 from offbeat.ensemble.excerpts import excerpts
-from offbeat.ensemble.fitted_model import FittedModel
+from offbeat.ensemble.fitted_model import FittedModel, last_learned
 from offbeat.events.bounds import calm_edges, still_frozen
 from offbeat.events.explain import CONTEXT_ROWS, named_evidence
 from offbeat.events.stretches import event_rows
@@ -24,7 +24,7 @@ def judge_by_scorer(rows: Recording, breaks: Ints, model: FittedModel, trained: 
     scores, band = np.empty(count), np.empty((3, count, channels))
     blame = np.zeros((count, channels), np.float32)
     threshold, weighed = model.threshold, {}
-    for block, excerpt in excerpts(model.ensemble, rows, breaks, trained, model._learned):
+    for block, excerpt in excerpts(model.ensemble, rows, breaks, trained, last_learned(model)):
         advance("Scoring", block.start, count)
         scored, own = ExcerptScores(excerpt), slice(block.start - block.stop, None)
         scores[block] = scored.scores()[own]

@@ -14,6 +14,7 @@ from offbeat.api.result import Result
 from offbeat.cli.console import console, plain
 from offbeat.events.event import Event
 from offbeat.phrases import counted, describe_span
+from offbeat.report.scope import scope_of
 from offbeat.series import Floats
 
 _MOST_EVENTS = 30
@@ -27,7 +28,7 @@ def show_result(file: str, result: Result) -> None:
     out, count = console(), len(result.events)
     found = counted(count, "event") if count else "no events"
     name = "standard input" if file == "-" else Path(file).name
-    place = result._scope.place(f"{len(result.scores):,} rows")
+    place = scope_of(result).place(f"{len(result.scores):,} rows")
     out.print(plain(f"{name}: {found} in {place}", "bold"), soft_wrap=True)
     out.print(
         plain(f"{rhythm_sentence(result.periods)} Method: {result.method}.", "dim"), soft_wrap=True

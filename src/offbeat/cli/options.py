@@ -113,7 +113,7 @@ def open_models(
 ) -> "Model | GroupModels":
     """The model in a file, or one for each group, under the choices of `policy`."""
     from offbeat.api.functions import load
-    from offbeat.api.groups.models import GroupModels, GroupStreams
+    from offbeat.api.groups.models import GroupModels, GroupStreams, groups_with_policy
     from offbeat.api.model import Model, with_policy
 
     if clash := [*training, *(flag for name, flag in LEARNED.items() if name in policy)]:
@@ -130,7 +130,7 @@ def open_models(
     elif not isinstance(loaded, Model | GroupModels):
         loaded = loaded.model
     if isinstance(loaded, GroupModels):
-        return loaded._with_policy(**policy)
+        return groups_with_policy(loaded, **policy)
     if not isinstance(loaded, Model):
         raise OffbeatError(f"{path} is a stream that has no model yet. Make one with offbeat fit.")
     return with_policy(loaded, **policy)

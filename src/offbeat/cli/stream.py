@@ -91,7 +91,7 @@ def run(
 
 def _resume(path: str, policy: dict[str, Any]) -> Stream | GroupStreams:
     from offbeat.api.functions import load
-    from offbeat.api.groups.models import GroupStreams
+    from offbeat.api.groups.models import GroupStreams, change_group_policy
     from offbeat.api.model import Stream, change_policy
 
     stream: Any = load(path)
@@ -101,7 +101,7 @@ def _resume(path: str, policy: dict[str, Any]) -> Stream | GroupStreams:
     if isinstance(stream, Stream):
         change_policy(stream, **choices)
     else:
-        stream._change_policy(**choices)
+        change_group_policy(stream, **choices)
     samples = sum(own.counts["samples"] for own in _each(stream).values())
     show_note(f"Resuming from {path} after {samples:,} samples.")
     return stream

@@ -2,8 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, Self, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -44,63 +43,6 @@ class FittedModel(Stored):
     """For each channel, the missed steps that make an event, if the method reports them."""
     adjustment: Adjustment | None = None
     """None without inputs and holidays."""
-
-    @classmethod
-    def _learn(
-        cls,
-        runs: Sequence[Recording],
-        plan: Plan,
-        on_one_clock: bool = True,
-        older: Recording | None = None,
-    ) -> tuple[Self, list[Piece]]:
-        """Learn from `runs` of readings, and from a thinned sample of `older` ones."""
-        adjustment, judged, judged_older = None, runs, older
-        if plan.policy.inputs or plan.policy.holidays:
-            adjustment = Adjustment.learned(runs, plan, on_one_clock)
-            judged = split_like(runs, adjustment.apply(joined(runs), plan, None).values)
-            # A thinned sample does not hold the rows that a lag refers to.
-            judged_older = None if plan.policy.inputs else older
-        scaling, ensemble, training = learn(judged, plan, on_one_clock, judged_older)
-        recent = joined(runs) if on_one_clock and ensemble.baseline else runs[-1]
-        if plan.policy.exclude and ensemble.baseline:
-            recent = _without_long_blanks(recent)
-        kept = history_rows(ensemble, len(plan.channels))
-        last = recent.values[-kept:].copy(), recent.positions[-kept:].copy()
-        model = cls(plan, scaling, ensemble, sum(len(run.values) for run in runs), *last)
-        if adjustment:
-            adjustment = adjustment.with_effects(joined(runs), plan, ensemble.baseline)
-            model = replace(model, adjustment=adjustment)
-        if ensemble.baseline:
-            earlier = recent.part(slice(-kept))
-            older = thinned(
-                joined([older, earlier]) if older else earlier, recent.positions[-1], kept
-            )
-            model = replace(model, older_readings=older.values, older_positions=older.positions)
-            model = model._with_usual_gaps(recent)
-        return model, training
-
-    def _with_usual_gaps(self, rows: Recording) -> Self:
-        limits = gap_limits(*rows, self.plan.clock, self.plan.parameters)
-        limits[self.plan.inputs] = np.inf
-        return replace(self, gap_limits=limits)
-
-    def _adjusted(
-        self, rows: Recording, past: Floats | None = None, hindsight: bool = False
-    ) -> Adjusted | None:
-        """See `Adjustment.apply`. None if the readings are judged as they are."""
-        if self.adjustment is None:
-            return None
-        return self.adjustment.apply(rows, self.plan, self.ensemble.baseline, past, hindsight)
-
-    def _judged(self, rows: Recording) -> Recording:
-        """The values that the method sees of these readings."""
-        adjusted = self._adjusted(rows)
-        return rows._replace(values=adjusted.values) if adjusted else rows
-
-    @cached_property
-    def _learned(self) -> Recording:
-        """The end of the training data, as the method saw it."""
-        return self._judged(Recording(self.last_readings, self.last_positions))
 
     def check(self) -> None:
         shape = (len(self.last_positions), len(self.channels))
@@ -159,6 +101,64 @@ class FittedModel(Stored):
         )
 
 
+def learn_model(
+    kind: type[Fitted],
+    runs: Sequence[Recording],
+    plan: Plan,
+    on_one_clock: bool = True,
+    older: Recording | None = None,
+) -> tuple[Fitted, list[Piece]]:
+    """Learn from `runs` of readings, and from a thinned sample of `older` ones."""
+    adjustment, judged, judged_older = None, runs, older
+    if plan.policy.inputs or plan.policy.holidays:
+        adjustment = Adjustment.learned(runs, plan, on_one_clock)
+        judged = split_like(runs, adjustment.apply(joined(runs), plan, None).values)
+        # A thinned sample does not hold the rows that a lag refers to.
+        judged_older = None if plan.policy.inputs else older
+    scaling, ensemble, training = learn(judged, plan, on_one_clock, judged_older)
+    recent = joined(runs) if on_one_clock and ensemble.baseline else runs[-1]
+    if plan.policy.exclude and ensemble.baseline:
+        recent = _without_long_blanks(recent)
+    kept = history_rows(ensemble, len(plan.channels))
+    last = recent.values[-kept:].copy(), recent.positions[-kept:].copy()
+    model = kind(plan, scaling, ensemble, sum(len(run.values) for run in runs), *last)
+    if adjustment:
+        adjustment = adjustment.with_effects(joined(runs), plan, ensemble.baseline)
+        model = replace(model, adjustment=adjustment)
+    if ensemble.baseline:
+        earlier = recent.part(slice(-kept))
+        older = thinned(joined([older, earlier]) if older else earlier, recent.positions[-1], kept)
+        model = replace(model, older_readings=older.values, older_positions=older.positions)
+        model = with_usual_gaps(model, recent)
+    return model, training
+
+
+def with_usual_gaps(model: Fitted, rows: Recording) -> Fitted:
+    limits = gap_limits(*rows, model.plan.clock, model.plan.parameters)
+    limits[model.plan.inputs] = np.inf
+    return replace(model, gap_limits=limits)
+
+
+def adjusted_by(
+    model: FittedModel, rows: Recording, past: Floats | None = None, hindsight: bool = False
+) -> Adjusted | None:
+    """See `Adjustment.apply`. None if the readings are judged as they are."""
+    if model.adjustment is None:
+        return None
+    return model.adjustment.apply(rows, model.plan, model.ensemble.baseline, past, hindsight)
+
+
+def as_judged(model: FittedModel, rows: Recording) -> Recording:
+    """The values that the method sees of these readings."""
+    adjusted = adjusted_by(model, rows)
+    return rows._replace(values=adjusted.values) if adjusted else rows
+
+
+def last_learned(model: FittedModel) -> Recording:
+    """The end of the training data, as the method saw it."""
+    return as_judged(model, Recording(model.last_readings, model.last_positions))
+
+
 def _without_long_blanks(rows: Recording) -> Recording:
     """An excluded period would otherwise take the room of rows that show what is normal."""
     blank = np.asarray(np.isnan(rows.values).all(axis=1))
@@ -171,7 +171,7 @@ def _without_long_blanks(rows: Recording) -> Recording:
 def in_phase(readings: Floats, model: FittedModel) -> Recording:
     """Without a shared clock, only the values tell where in its cycle a run begins."""
     rows = np.arange(len(readings))
-    values = model._judged(Recording(readings, rows)).values
+    values = as_judged(model, Recording(readings, rows)).values
     if model.ensemble.baseline:
         return Recording(readings, first_position(model.ensemble.baseline, values) + rows)
     values, _ = model.scaling.apply_afresh(values)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from offbeat.detectors.contract import Recording
-from offbeat.ensemble.fitted_model import FittedModel
+from offbeat.ensemble.fitted_model import FittedModel, as_judged
 from offbeat.ensemble.learning import joined
 from offbeat.events.event import Event
 from offbeat.events.explain import CONTEXT_ROWS
@@ -307,7 +307,7 @@ class StreamEngine(Stored, tag="stream-engine"):
             latest = joined(history.runs(with_faults=True)).part(
                 slice(-5 * 24 * baseline.hour - 1, None)
             )
-            if (local := baseline.on_local_time(*model._judged(latest))) is not baseline:
+            if (local := baseline.on_local_time(*as_judged(model, latest))) is not baseline:
                 self._switch(replace(model, ensemble=replace(model.ensemble, baseline=local)))
         history.schedule(self.scorer.model)
 

@@ -10,7 +10,7 @@ import numpy as np
 from offbeat.baseline.forecast import HORIZON
 from offbeat.baseline.live_band import fresh_levels, live_band, noises_of
 from offbeat.detectors.contract import Recording
-from offbeat.ensemble.fitted_model import FittedModel
+from offbeat.ensemble.fitted_model import FittedModel, last_learned
 from offbeat.evidence.curves import features_by_name
 from offbeat.evidence.live.curves import NAMES
 from offbeat.evidence.live.follower import Follower
@@ -116,7 +116,7 @@ class WiredLiveScorer:
     """A state together with all that follows from the model."""
 
     def __init__(self, state: LiveScorer, model: FittedModel) -> None:
-        ensemble, learned = model.ensemble, model._learned
+        ensemble, learned = model.ensemble, last_learned(model)
         assert ensemble.baseline
         self._state, self._baseline, self._names = state, ensemble.baseline, ensemble.detectors
         self._follower = Follower(ensemble.baseline, ensemble.rhythm, ensemble.searches, learned)

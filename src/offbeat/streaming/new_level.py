@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from offbeat.ensemble.fitted_model import FittedModel
+from offbeat.ensemble.fitted_model import FittedModel, adjusted_by, as_judged
 from offbeat.ensemble.learning import joined
 from offbeat.ensemble.threshold import Tail
 from offbeat.quantiles import column_quantile
@@ -20,7 +20,7 @@ def accepted(model: FittedModel, history: RefitHistory, rows: int, lasted: int) 
         model = history.relearn(model)
     assert model.ensemble.baseline
     past = joined(history.runs())
-    adjusted, judged = model._adjusted(past), model._judged(past)
+    adjusted, judged = adjusted_by(model, past), as_judged(model, past)
     baseline = model.ensemble.baseline.moved_to(*judged.part(slice(-rows, None)))
     # The evidence sees the past at the new level, or it would go on noticing the change.
     levelled = baseline.levelled(*judged, max(len(past.values) - lasted, 0))

@@ -10,7 +10,7 @@ from offbeat.detectors.call_plan import CallPlan, wire_any
 from offbeat.detectors.contract import Evidence, Recording, State
 from offbeat.ensemble.calibrated_scorer import score_columns
 from offbeat.ensemble.combine import combine
-from offbeat.ensemble.fitted_model import FittedModel
+from offbeat.ensemble.fitted_model import FittedModel, adjusted_by, as_judged
 from offbeat.knowledge.inputs import LONGEST_LAG
 from offbeat.series import Floats, Ints
 from offbeat.stored import Stored, require
@@ -66,7 +66,7 @@ class OnlineScorer(Stored, tag="online-scorer"):
         """A scorer that has just seen the readings `past`, or nothing."""
         ensemble, rows = model.ensemble, slice(-max(512, 4 * model.ensemble.span), None)
         latest = past.values[-LONGEST_LAG:].copy() if past and model.plan.inputs else None
-        past = past and model._judged(past)
+        past = past and as_judged(model, past)
         scorer = cls(
             model,
             model.scaling.start(past.values[rows] if past and ensemble.members else None),
@@ -107,7 +107,7 @@ class OnlineScorer(Stored, tag="online-scorer"):
         """Score the next rows. The answer holds until the next call."""
         if self.model.adjustment is None:
             return self._score_values(readings, positions)
-        adjusted = self.model._adjusted(Recording(readings, positions), self.past)
+        adjusted = adjusted_by(self.model, Recording(readings, positions), self.past)
         assert adjusted
         # After a gap, a lag has nothing to refer to, which is no fault of the input's.
         settled = np.arange(len(readings)) >= LONGEST_LAG - (

@@ -8,7 +8,7 @@ import numpy as np
 from offbeat.baseline.calendar import rows_to_decide
 from offbeat.baseline.robust import run_lengths
 from offbeat.detectors.contract import Recording
-from offbeat.ensemble.fitted_model import Fitted, FittedModel, history_rows, thinned
+from offbeat.ensemble.fitted_model import Fitted, FittedModel, history_rows, learn_model, thinned
 from offbeat.ensemble.learning import joined
 from offbeat.errors import UnsuitableError
 from offbeat.progress import listening
@@ -143,7 +143,9 @@ class RefitHistory(Stored, tag="refit-history"):
         older = Recording(self.older_readings[before], self.older_positions[before])
         try:
             with listening(None):
-                learned = model._learn(runs, model.plan, older=older if before.any() else None)[0]
+                learned = learn_model(
+                    type(model), runs, model.plan, older=older if before.any() else None
+                )[0]
         except UnsuitableError as error:
             _log.info("Kept the old model: %s", error)
             return model

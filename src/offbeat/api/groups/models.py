@@ -84,9 +84,6 @@ class GroupModels(Stored, Mapping[Key, Model], tag="group-models"):
         """The method and the options, which all groups share."""
         return next(iter(self.models.values())).plan
 
-    def _with_policy(self, **choices: Any) -> GroupModels:
-        return replace(self, models={k: with_policy(m, **choices) for k, m in self.models.items()})
-
     def detect(self, data: Any) -> GroupResults:
         """Judge each group of a table by its own model. One that has none is listed as `failed`.
 
@@ -213,14 +210,22 @@ class GroupStreams(Stored, Mapping[Key, Stream], tag="group-streams"):
             parts = {key: frames.take(frame, rows) for key, rows in split.rows.items()}
         return {key: self.of(key).update(part, learn=learn) for key, part in parts.items()}
 
-    def _change_policy(self, **choices: Any) -> None:
-        self.plan = self.plan.with_policy(**choices)
-        for stream in self.streams.values():
-            change_policy(stream, **choices)
-
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write all streams to one file at `path`, atomically. `offbeat.load` reads it."""
         save(self, path)
 
     def __repr__(self) -> str:
         return f"<GroupStreams: {self.plan.method.name}, {counted(len(self), 'group')}>"
+
+
+def groups_with_policy(groups: GroupModels, **choices: Any) -> GroupModels:
+    """The same models with other choices about what to report."""
+    models = {key: with_policy(model, **choices) for key, model in groups.models.items()}
+    return replace(groups, models=models)
+
+
+def change_group_policy(groups: GroupStreams, **choices: Any) -> None:
+    """Go on with other choices about what to report."""
+    groups.plan = groups.plan.with_policy(**choices)
+    for stream in groups.streams.values():
+        change_policy(stream, **choices)

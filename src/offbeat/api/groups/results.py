@@ -164,3 +164,7 @@ class GroupResults(Mapping[Key, Result]):
         events = counted(sum(len(result.events) for result in self._results.values()), "event")
         failed = f", {len(self.failed):,} failed" if self.failed else ""
         return f"<GroupResults: {events} in {counted(len(self), 'group')}{failed}>"
+
+
+def change_each(results: GroupResults, change: Callable[[Result], Result]) -> None:
+    results._results = {key: change(result) for key, result in results._results.items()}

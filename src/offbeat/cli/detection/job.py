@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from offbeat.api.groups.detection import detect_groups
-from offbeat.api.groups.results import GroupResults
+from offbeat.api.groups.results import GroupResults, change_each
 from offbeat.api.groups.splitting import group_name, key_parts
 from offbeat.api.result import Result
 from offbeat.cli.console import progress_bar
@@ -62,7 +62,7 @@ class DetectionJob:
             )
         if last := self.last:
             newest = newest_time(list(results.values()))
-            results._results = {key: only_recent(r, last, newest) for key, r in results.items()}
+            change_each(results, lambda result: only_recent(result, last, newest))
         return results
 
 

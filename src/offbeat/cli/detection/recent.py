@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from offbeat.api.replaying import Replay
-from offbeat.api.result import Result
+from offbeat.api.result import Result, limited_to_newest
 from offbeat.errors import OffbeatError
 from offbeat.events.event import Event
 from offbeat.io.options import checked_options
@@ -65,11 +65,11 @@ def only_recent(result: Result, part: NewestPart, newest: int | None) -> Result:
     if earlier := len(result.events) - len(events):
         note += f" {counted(earlier, 'earlier event was', 'earlier events were')} left out."
     closest = result.closest if result.closest and is_recent(result.closest) else None
-    notes, scope = (*result.notes, note), result._scope._replace(newest=part.text)
+    result = limited_to_newest(result, part.text)
     if isinstance(result, Replay):
         kept = compress(result.alarms, map(is_recent, result.events))
         result = replace(result, alarms=tuple(kept))
-    return replace(result, events=events, flags=flags, closest=closest, notes=notes, _scope=scope)
+    return replace(result, events=events, flags=flags, closest=closest, notes=(*result.notes, note))
 
 
 def _beginning(
