@@ -275,6 +275,18 @@ def test_the_range_holds_what_it_states(kind):
     assert result.lower.min() >= 0 or values.min() < 0
 
 
+@pytest.mark.parametrize("inputs", [(), ("wind",)])
+def test_the_range_of_power_stops_at_its_sensors_offset(inputs):
+    random = np.random.default_rng(0)
+    wind = np.abs(6 + np.convolve(random.normal(size=4029), np.ones(30) / 1.5, "valid"))
+    power = np.clip(300 * (wind - 3) + random.normal(0, 200, 4000), 0, 3600)
+    power[np.flatnonzero(power == 0)[::20]] = -2.5
+    frame = pd.DataFrame({"power": power, "wind": wind})
+    update = offbeat.fit(frame[:2000], inputs=inputs).stream().update(frame[2000:])
+    for answer in (offbeat.detect(frame, inputs=inputs), update):
+        assert answer.lower[:, 0].min() == -2.5
+
+
 def test_without_an_event_the_closest_is_named():
     values = np.random.default_rng(0).uniform(-1, 1, 1000)
     values[600] = 2.4

@@ -42,8 +42,8 @@ def normal_band(
         with np.errstate(over="ignore", invalid="ignore"):
             values = series.scale.inverse(values)
             judged, reading = own[lookup.READING], readings[:, series.channel]
-            if series.scale.never_negative:
-                values = np.where(judged < 0, values, np.maximum(values, 0))
+            floor = series.scale.floor
+            values = np.where(judged < floor, values, np.maximum(values, floor))
             if series.scale.restart:
                 values = np.where(np.isnan(judged), reading, reading - judged + values)
         band[:, speaks, series.channel] = values[:, speaks]

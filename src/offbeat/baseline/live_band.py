@@ -93,7 +93,7 @@ def live_band(
             reading, judged = readings[row, channel], inputs[lookup.READING, index, row]
             for field, reach in enumerate((0.0, series.low, series.high)):
                 own = reading_of(series, expected + reach * width * growth)
-                own = max(own, 0.0) if series.never_negative and not judged < 0 else own
+                own = own if judged < series.floor else max(own, series.floor)
                 if series.restart:
                     own = reading - judged + own if judged == judged else reading
                 band[field, row, channel] = own

@@ -8,7 +8,7 @@ from offbeat.kernel import borrowing_kernel
 from offbeat.series import Floats, Ints, Singles
 
 _WHOLE = "channel driver kind first_term end_term start"
-_REAL = "origin unit least_noise never_negative restart level slope low high"
+_REAL = "origin unit least_noise floor restart level slope low high"
 SERIES = np.dtype([(n, np.int64) for n in _WHOLE.split()] + [(n, float) for n in _REAL.split()])
 TERM = np.dtype(
     [(name, np.int64) for name in ("kind", "key", "first_row", "rows")]

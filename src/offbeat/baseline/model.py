@@ -85,7 +85,7 @@ class BaselineModel(Stored, tag="baseline.model"):
         ends = np.cumsum([0, *(len(series.terms) for series in self.series)])
         records = [
             (s.channel, s.driver, s.scale.kind, first, end, s.origin, s.scale.origin, s.scale.unit,
-             s.scale.least_noise, s.scale.never_negative, s.scale.restart,
+             s.scale.least_noise, s.scale.floor, s.scale.restart,
              0.0 if len(s.modes) else s.level, 0.0 if len(s.modes) else s.slope, *s.noise.range)
             for s, first, end in zip(self.series, ends, ends[1:], strict=False)
         ]  # fmt: skip

@@ -16,6 +16,8 @@ FARTHEST = 1e9
 _FEWEST_RISES = 20
 _COARSE_STEPS = 10
 _RESTART_STEPS = 4
+_ZERO_OFFSET = 0.005
+"""A sensor at rest may read below 0 by this share of its high readings."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,13 @@ class Scale(Stored, tag="baseline.scale"):
     never_negative: bool = False
     restart: float = 0.0
     """For a counter, which is judged by its increase: a fall to below this is a restart."""
+    undershoot: float = 0.0
+    """How far it has read below 0, if that is only a sensor's offset."""
+
+    @property
+    def floor(self) -> float:
+        """No expected value or range lies below this, unless the reading does."""
+        return 0.0 - self.undershoot if self.never_negative or self.undershoot else -np.inf
 
     def check(self) -> None:
         require(self.kind in (PLAIN, ROOT, LOG) and self.unit > 0 < self.least_noise, "scale")
@@ -136,6 +145,11 @@ def _pairs(readings: Floats, periods: Sequence[float]) -> tuple[Floats, Floats]:
     return sample(readings[:-lag], 2048), sample(readings[lag:], 2048)
 
 
+def floor_of(least: float, high: float) -> float:
+    """About 0 for a quantity that cannot be negative, and else minus infinity."""
+    return min(least, 0.0) if least >= min(-_ZERO_OFFSET * high, 0) else -np.inf
+
+
 def learn_scale(
     readings: Floats, restart: float, size: float, periods: Sequence[float] = ()
 ) -> Scale:
@@ -150,7 +164,9 @@ def learn_scale(
         least_noise = max(least_noise, high / 20 - low / 20)
     with np.errstate(over="ignore"):
         unit = max(spread(np.clip(sample(readings) - centre, -1e150, 1e150)), least_noise)
-    plain = Scale(PLAIN, centre, unit, least_noise, never_negative, restart)
+    floor = floor_of(float(readings.min()), high)
+    undershoot = -floor if -np.inf < floor < 0 else 0.0
+    plain = Scale(PLAIN, centre, unit, least_noise, never_negative, restart, undershoot)
     if low < 0 or centre < _COARSE_STEPS * step or high < 1.2 * low:
         return plain
     knee = max(tenth / 20, centre / 200, 3 * step)

@@ -19,15 +19,15 @@ class Adjusted:
     """The expected, lower and upper values where knowledge sets them, and else NaN."""
     unsure: Bools
     """The rows in which an input is missing, or far outside what was learned."""
-    never_negative: Bools
-    """For each channel."""
+    floors: Floats
+    """For each channel, the least that its range may reach."""
 
     @classmethod
     def of(cls, readings: Floats) -> "Adjusted":
         """With nothing explained yet."""
         shape = rows, channels = readings.shape
         arrays = np.array(readings), np.zeros(shape), np.ones(shape), np.full((3, *shape), np.nan)
-        return cls(*arrays, np.zeros(rows, bool), np.zeros(channels, bool))
+        return cls(*arrays, np.zeros(rows, bool), np.full(channels, -np.inf))
 
     def allow(self, cells: tuple[np.ndarray, int], usual: Floats, band: Floats) -> None:
         """Take the values in `band`, 3 x cells, as normal. Others count from its nearer edge.
@@ -43,7 +43,7 @@ class Adjusted:
     def restore(self, band: Floats, readings: Floats) -> Floats:
         """From what the method expects of `values`, 3 x rows x channels, to the data's units."""
         band = np.where(np.isnan(self.band), self.centre + self.scale * band, self.band)
-        return np.where(self.never_negative & ~(readings < 0), np.maximum(band, 0), band)
+        return np.where(readings < self.floors, band, np.maximum(band, self.floors))
 
 
 _EDGES = np.fmin, np.fmax

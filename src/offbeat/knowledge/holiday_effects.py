@@ -114,9 +114,7 @@ def allow_for_holidays(
             if series.driver < 0:
                 channel = series.channel
                 known = np.isfinite(band[0, :, channel])
-                own = np.maximum(
-                    band[:, known, channel], 0 if series.scale.never_negative else -np.inf
-                )
+                own = np.maximum(band[:, known, channel], series.scale.floor)
                 adjusted.allow((rows[known], channel), usual[rows[known], channel], own)
                 unknown[rows[known], channel] = False
     adjusted.values[unknown] = np.nan

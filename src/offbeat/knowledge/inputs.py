@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from offbeat.baseline.scale import floor_of
 from offbeat.knowledge.adjusted import Adjusted
 from offbeat.series import Floats, Ints
 from offbeat.stored import Stored, require
@@ -125,7 +126,7 @@ def explain_by_inputs(
             positions, channel
         )
         adjusted.unsure |= unsure
-        adjusted.never_negative[channel] = least >= 0
+        adjusted.floors[channel] = floor_of(least, most)
         reach = np.where(unsure, 1.0, _STEEPEST * outside) * (most - least) / sigmas
         # Where an input has never been, the channel may go anywhere.
         reach = np.where(outside > _FAR_OUTSIDE, np.inf, (reach > 1) * (reach + _SIGMAS))
