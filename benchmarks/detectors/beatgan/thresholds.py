@@ -8,10 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.detectors.beatgan import protocol
-from offbeat.detectors.beats.scorer import BeatScorer
+from offbeat.detectors.beats.scorer import BeatScorer, held_out_fifth
 from offbeat.detectors.contract import Evidence, Fit, Recording, Reference, Segment
 from offbeat.detectors.neural.beatgan.detector import BeatGan
-from offbeat.detectors.neural.beatgan.reconstruction import held_out_fifth
 from offbeat.ensemble.fitting import fit_ensemble
 from offbeat.ensemble.policy import Policy
 from offbeat.ensemble.threshold import choose_threshold
