@@ -289,7 +289,7 @@ def test_the_range_of_power_stops_at_its_sensors_offset(inputs):
 
 def test_without_an_event_the_closest_is_named():
     values = np.random.default_rng(0).uniform(-1, 1, 1000)
-    values[600] = 2.4
+    values[600] = 2
     result = offbeat.detect(values, method="baseline")
     assert (result.events, result.closest.peak) == ([], 600)
 

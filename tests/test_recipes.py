@@ -128,12 +128,12 @@ def test_a_solar_plant(follow):
 def test_a_chain_of_shops(follow, cli):
     plain, informed, _, by_model = follow(section("recipes.md", "A chain of shops"))
     assert len(plain) > 15 and "--holidays DE" in cli("detect", "shops.csv", "--by", "shop").err
-    assert list(informed.shop) == ["Bremen", "Kassel"]  # The page tells of the false one.
+    assert list(informed.shop) == ["Erfurt", "Kassel"]  # The page tells of the false one.
     assert seconds(informed[1:]) == near("2025-02-12")
     assert informed.start.iloc[1] in set(by_model.start) <= set(informed.start)
     cleaned, given = pd.read_csv("clean.csv"), pd.read_csv("shops.csv")
     changed = given[cleaned.sales != given.sales]
-    assert list(changed.date[changed.shop != "Bremen"]) == ["2025-02-12"] and len(changed) <= 4
+    assert list(changed.date[changed.shop != "Erfurt"]) == ["2025-02-12"] and len(changed) <= 4
 
 
 def test_a_replay(cli):

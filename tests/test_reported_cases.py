@@ -108,7 +108,7 @@ def test_an_ordinary_weekend_is_no_event(random, train, day):
     ],
 )
 def test_no_flood(random, train, make):
-    assert len(offbeat.detect(make(random), train).events) <= 1
+    assert offbeat.detect(make(random), train).events == []
 
 
 @trainings

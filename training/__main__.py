@@ -35,7 +35,12 @@ def main() -> None:
     if unknown := set(options.networks) - set(RECIPES):
         parser.error(f"there is no network {unknown.pop()!r}; choose from {', '.join(RECIPES)}")
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s", datefmt="%H:%M:%S")
-    from training.fitting import trained  # The processes that make examples need no PyTorch.
+    import torch  # Only now, since the processes that make examples have no need of it.
+
+    from training.fitting import trained
+
+    if not hasattr(torch.optim, "Muon"):
+        parser.error("training takes PyTorch 2.9 or later: pip install --upgrade torch")
 
     for name in (name for name in RECIPES if name in (options.networks or RECIPES)):
         recipe, folder = RECIPES[name], options.work / name

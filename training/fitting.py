@@ -172,7 +172,7 @@ def trained(recipe: Recipe, kept: Sequence[Kept], saved: Path) -> dict[str, np.n
     for own, progress, rate in passes:
         used = [example for example in kept if example.source in own.shares]
         sources = np.array([example.source for example in used])
-        plain = np.isin(sources, ("crowded", "sequel", "repeats"))
+        plain = ~np.isin(sources, ("labelled", "planted", "simulated"))
         batches = Batches(used, own.weights(used), plain | (sources == "simulated"))
         fit(network, batches, own, (recipe.margin * plain).astype(np.float32), progress, rate)
     arrays = network.arrays()

@@ -8,6 +8,8 @@ from offbeat.synthetic.simulator.scenes import (
     Scene,
     simulate,
     simulate_crowd,
+    simulate_glitches,
+    simulate_habit,
     simulate_lapse,
     simulate_repeats,
     simulate_sequel,
@@ -21,6 +23,13 @@ from training.stream_examples import stream_examples
 
 _SERVERS = ("asd", "jumpstarter2", "smd")
 _CROWDED = ("Stock", "TAO")
+_OF_ONE_CHANNEL = {
+    "repeats": simulate_repeats,
+    "lapses": simulate_lapse,
+    "sequel": simulate_sequel,
+    "glitches": simulate_glitches,
+    "habits": simulate_habit,
+}
 
 
 def _scene(source: str, seed: int, live: bool) -> Scene:
@@ -28,12 +37,8 @@ def _scene(source: str, seed: int, live: bool) -> Scene:
         return simulate(seed, 14 if seed % 7 == 0 else 1)
     if source == "crowded":
         return simulate_crowd(seed, 3 if seed % 7 == 0 else 1)
-    if source == "repeats":
-        return simulate_repeats(seed)
-    if source == "lapses":
-        return simulate_lapse(seed)
-    if source == "sequel":
-        return simulate_sequel(seed)
+    if source in _OF_ONE_CHANNEL:
+        return _OF_ONE_CHANNEL[source](seed)
     random = np.random.default_rng([seed, 2 + (source == "planted")])
     allowed = [series for series in catalogue() if series.trainable]
     single = [series for series in allowed if series.collection != "many-channels"]

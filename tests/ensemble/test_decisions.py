@@ -77,12 +77,12 @@ def test_stretches_merge_within_the_gap_but_not_across_a_break():
 
 
 def test_an_event_goes_on_over_blank_rows_and_over_a_break_within_it():
-    scores = np.r_[1, 3, 9, np.full(30, np.nan), 4, 9, 1, 9, np.ones(11), 4]
+    scores = np.r_[1, 4.2, 9, np.full(30, np.nan), 4.5, 9, 1, 9, np.ones(11), 4.5]
     assert event_rows(scores, 5, np.array([34, 36])) == [slice(1, 35), slice(36, 37)]
 
 
 def test_under_a_low_threshold_the_rows_about_a_clear_fault_stay_out_of_it():
-    scores = np.r_[2.2, 2.4, 12, 2.4, np.zeros(20), 1.5, 2.2, 1]
+    scores = np.r_[2.2, 2.4, 12, 2.4, np.zeros(20), 1.9, 2.2, 1]
     assert event_rows(scores, 2, np.empty(0, int)) == [slice(2, 3), slice(24, 26)]
 
 

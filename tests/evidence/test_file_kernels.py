@@ -9,6 +9,7 @@ from offbeat.evidence.curves import Family
 from offbeat.evidence.relations import regress
 from offbeat.evidence.seasons import elsewhen
 from offbeat.evidence.sliding import sliding_mean, sliding_median, sliding_quantile
+from offbeat.evidence.windows import filled
 
 
 @pytest.fixture
@@ -75,3 +76,13 @@ def test_the_regression_against_least_squares_without_the_faults(random):
     sigmas = ((table - found.centre) @ found.weights)[:, 0]
     np.testing.assert_allclose(sigmas[60:], slow[60:] / slow.std(), atol=0.35)
     assert sigmas[:60].min() > 15
+
+
+def test_a_wide_hole_is_filled_from_its_phase_and_a_narrow_one_by_a_line():
+    whole = np.tile(np.arange(16.0) ** 2, 10)
+    rows = np.delete(np.arange(160), [*range(3), 40, *range(70, 110)])
+    found = filled(whole[rows], rows, 160, 16)
+    assert found[40] == (whole[39] + whole[41]) / 2
+    np.testing.assert_allclose(np.delete(found, 40), np.delete(whole, 40), atol=0.5)
+    straight = np.interp(np.arange(160), rows, whole[rows])
+    np.testing.assert_array_equal(filled(whole[rows], rows, 160, None), straight)

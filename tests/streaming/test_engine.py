@@ -79,9 +79,10 @@ def test_a_new_level_settles_and_the_return_from_it_is_no_news():
     assert update.closed[0].summary.endswith("it settled at a new level")
 
 
-def test_a_stuck_sensor_never_settles():
-    values = noise(2000)
-    values[1100:] = values[1100]
+@pytest.mark.parametrize("level", [48.5, 50.01, 50.2])
+def test_a_stuck_sensor_never_settles(level):
+    values = noise(4000)
+    values[1100:] = level
     stream = offbeat.fit(values[:1000]).stream()
     assert stream.update(values[1000:]).alarms.sum() == 1
     assert (stream.open_event.kind, stream.open_event.first) == ("flatline", 100)

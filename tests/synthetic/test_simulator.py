@@ -22,6 +22,18 @@ def test_every_family_comes_up_and_most_scenes_hold_a_fault():
         assert np.isfinite(scene.series.values[scene.labels >= HEALTHY]).all()
 
 
+def test_glitches_are_faults_and_stay_rarer_than_a_habit():
+    for seed in range(20):
+        scene = scenes.simulate_glitches(seed)
+        assert 0 < np.mean(scene.labels == FAULTY) < 0.01
+        assert scene.family == "glitches" or not (scene.labels[: scene.train] == FAULTY).any()
+
+
+def test_every_habit_comes_up_with_a_fault_and_without():
+    made = map(scenes.simulate_habit, range(80))
+    assert len({(scene.family, (scene.labels == FAULTY).any()) for scene in made}) == 6
+
+
 def test_families_can_be_left_out():
     left_out = {"level", "cycles", "daily_load"}
     assert not left_out & {scenes.simulate(seed, without=left_out).family for seed in range(40)}

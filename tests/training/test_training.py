@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import torch
 
 from offbeat.metrics import auc_roc
 from offbeat.scoring.network import Network, shipped
@@ -29,10 +30,11 @@ def test_the_shipped_weights_fit_their_recipe_and_the_evidence(name):
     assert {k: w for k, w in enumerate(network.direct[:, 0]) if w} == direct
 
 
+@pytest.mark.skipif(not hasattr(torch.optim, "Muon"), reason="Training takes PyTorch 2.9 or later.")
 def test_a_network_learns_and_goes_on_from_its_saved_progress(tmp_path, monkeypatch):
     kept, recipe = (
         few_examples("files", 12),
-        RECIPES["files"]._replace(steps=48, widths=(16, 8), finish={"simulated": 1}),
+        RECIPES["files"]._replace(steps=64, widths=(16, 8), finish={"simulated": 1}),
     )
     monkeypatch.setattr(fitting, "_WARM_STEPS", 2)
     monkeypatch.setattr(fitting, "_SAVED_STEPS", 8)

@@ -23,11 +23,14 @@ def event_rows(scores: Floats, threshold: float, breaks: Ints) -> list[slice]:
     seen = np.flatnonzero(scores == scores)
     scores, breaks = scores[seen], np.searchsorted(seen, breaks)
     breaks = breaks[(breaks > 0) & (breaks < len(seen))]
-    breaks = breaks[np.minimum(scores[breaks - 1], scores[breaks]) <= EDGE * threshold]
-    events = []
-    for run in find_stretches(scores, threshold, EVENT_GAP, breaks, EDGE):
+    # A high threshold leaves out some events, but does not trim the others.
+    share = EDGE * THRESHOLD / max(threshold, THRESHOLD)
+    breaks = breaks[np.minimum(scores[breaks - 1], scores[breaks]) <= share * threshold]
+    # In a short series, such as a year of days, ten rows are a long time.
+    events, gap = [], min(max(len(seen) // 100, 2), EVENT_GAP)
+    for run in find_stretches(scores, threshold, gap, breaks, share):
         # Under a low threshold, the rows about a clear fault still do not belong to it.
-        edge = EDGE * min(scores[run].max(), max(threshold, THRESHOLD))
+        edge = EDGE * min(scores[run].max(), THRESHOLD)
         inside = seen[run][scores[run] > edge]
         # A few calm rows would not part a long event from its sequel, so they do not end it.
         lasts = len(inside) > 2 * EVENT_GAP and run.stop + EVENT_GAP >= len(seen)

@@ -42,7 +42,7 @@ _THREADS_FROM = 8192
 
 class _Column(NamedTuple):
     values: Floats
-    """With straight lines across its holes."""
+    """With its holes filled."""
     holes: Ints
     """The missing rows before each row. A break between two runs counts as very many."""
     trained: int
@@ -53,10 +53,10 @@ class _Column(NamedTuple):
 def windows(views: Views, count: int, breaks: Ints, cycle: int | None, references: int) -> Family:
     """For a channel of a file of `count` rows. Without `references`, nothing is searched."""
     parts = views.parts
+    column = _column(views, count, breaks, cycle, min(references, count // 2))
     cycle = max(cycle, 8) if cycle and cycle <= _LONGEST_CYCLE else _WITHOUT_CYCLE
     lengths = [n * (_FEWEST_WINDOWS * n <= count) for n in (*_LENGTHS, cycle, 2 * cycle)]
     wanted = [length for length in dict.fromkeys(lengths) if length and references]
-    column = _column(views, count, breaks, min(references, count // 2))
     search = partial(_curves, column)
     found = in_threads(search, wanted) if count >= _THREADS_FROM else list(map(search, wanted))
     table = np.zeros((len(SEARCHES), len(lengths), len(parts.rows)), np.float32)
@@ -80,7 +80,7 @@ def windows(views: Views, count: int, breaks: Ints, cycle: int | None, reference
     return Family(curves, facts)
 
 
-def _column(views: Views, count: int, breaks: Ints, references: int) -> _Column:
+def _column(views: Views, count: int, breaks: Ints, cycle: int | None, references: int) -> _Column:
     parts = views.parts
     values = views.charted
     # On a steep trend every window would be new. There the baseline's own scale is even, too.
@@ -91,13 +91,30 @@ def _column(views: Views, count: int, breaks: Ints, references: int) -> _Column:
     low, high = quantiles(known, 0.002, 0.998)
     values = values / (np.clip(known, low, high).std() + 0.02)
     if len(values) < count:
-        values = np.interp(np.arange(count), parts.rows, values)
+        values = filled(values, parts.rows, count, cycle)
     holes = np.ones(count, np.int64)
     holes[parts.rows], holes[breaks] = 0, count
     trained = count if parts.known == len(parts.rows) else int(parts.rows[parts.known])
     noise = max(float(np.abs(np.diff(values[:trained])).mean()), 0.05)
     holes = np.append(0, np.cumsum(holes))
     return _Column(np.clip(values, -1e3, 1e3), holes, trained, noise, references)
+
+
+def filled(values: Floats, rows: Ints, count: int, cycle: int | None) -> Floats:
+    """`count` rows, of which `values` are at `rows`. A hole is bridged by a straight line, or else,
+    if that would cut off a part of the cycle, from the same phase of the cycles about it.
+    """
+    every = np.arange(count)
+    bridged = np.interp(every, rows, values)
+    if cycle:
+        after = np.searchsorted(rows, every)
+        lengths = np.diff(rows, prepend=-1, append=count)[after] - 1
+        wide = lengths > cycle / _SEARCHES_IN_WINDOW
+        wide[rows] = False
+        by_phase = every % cycle * (64 * count) + every  # Far from the rows of any other phase.
+        order = np.argsort(by_phase[rows])
+        bridged[wide] = np.interp(by_phase[wide], by_phase[rows[order]], values[order])
+    return bridged
 
 
 def _curves(column: _Column, length: int) -> dict[int, tuple[Floats, Floats]]:

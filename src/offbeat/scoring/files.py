@@ -51,13 +51,12 @@ class ExcerptScores:
         if not self.channels:
             return scores
         summaries = self.summaries[:, :, rows]
-        odds, unusual = summaries[pooling.ODDS, 0], summaries[pooling.SHAPE, 0]
+        odds = summaries[pooling.ODDS, 0]
         if len(self.channels) > 1:
             trained = max(int(np.searchsorted(rows, self._excerpt.trained)), 1)
             evidence = pooling.pooled_evidence(summaries, trained)
             odds = shipped("pooling").log_odds(evidence.features, len(rows))
-            unusual = pooling.unusual(summaries)
-        scores[rows] = scores_of(odds, unusual)
+        scores[rows] = scores_of(odds, pooling.unusual(summaries))
         return scores
 
     def weighed(self, channel: int, row: int) -> dict[str, float]:

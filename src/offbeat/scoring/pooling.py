@@ -6,6 +6,7 @@ from offbeat.evidence.curves import TOGETHER, Family, Views, named, squashed
 from offbeat.evidence.relations import Residual
 from offbeat.evidence.sliding import sliding_mean
 from offbeat.evidence.usual import FileEvidence
+from offbeat.scoring.scale import DOUBT_UNIT
 from offbeat.series import Singles
 
 ODDS, SHAPE, SIZE, LEVEL, RELATED = range(5)
@@ -14,8 +15,10 @@ of its recent mean departure, and that of what the other channels leave of it.""
 UNSEEN = np.array([-12, 0, 0, 0, 0], np.float32)
 """The summary of a row without a reading."""
 _LOUDEST = 4
-_DOUBT_FROM, _DOUBT_UNIT, _DOUBT_WEIGHT = -4, 3, 8
-"""Log-odds from which a channel adds to the order of the rows, how softly, and how much."""
+_DOUBT_FROM, _DOUBT_WEIGHT = -4, 8
+"""Log-odds from which a channel adds to the order of the rows, and how much."""
+_NEAR_ROWS, _NEAR_WEIGHT, _SURE = 32, 6, 6
+"""The rows on each side that add; for a lone channel, how much, and up to what log-odds."""
 
 
 def summary(
@@ -29,9 +32,17 @@ def summary(
 
 
 def unusual(summaries: Singles) -> Singles:
-    """What orders the rows that are in no event: the mean over the channels ranks them best."""
-    doubts = _DOUBT_WEIGHT * np.logaddexp(0, (summaries[ODDS] - _DOUBT_FROM) / _DOUBT_UNIT)
-    return (summaries[SHAPE] + doubts).mean(axis=0)
+    """What orders the rows that are in no event: their windows, and the doubts about them.
+
+    The near rows have a say too, and so has each channel.
+    """
+    if summaries.shape[1] == 1:
+        doubts = np.log1p(np.exp(np.minimum(summaries[ODDS, 0], _SURE) / DOUBT_UNIT))
+        near = _NEAR_WEIGHT * sliding_mean(doubts, _NEAR_ROWS)
+        return summaries[SHAPE, 0] + near.astype(np.float32)
+    doubts = _DOUBT_WEIGHT * np.logaddexp(0, (summaries[ODDS] - _DOUBT_FROM) / DOUBT_UNIT)
+    means = (summaries[SHAPE] + doubts).mean(axis=0)
+    return (means + sliding_mean(means, _NEAR_ROWS).astype(np.float32)) / 2
 
 
 def pooled_evidence(summaries: Singles, trained: int) -> FileEvidence:

@@ -7,30 +7,32 @@ from offbeat.series import Floats, Singles
 
 THRESHOLD = 5.0
 """The score at even odds of a fault."""
-EDGE = 0.55
+EDGE = 0.8
 """An event is followed down to this share of the threshold, which no ordinary score reaches."""
-_HIGHEST_ORDINARY = 2.7
-_HALF_WAY = 2.5
+_HIGHEST_ORDINARY = 3.9
+_HALF_WAY = 3.0
 """Deviations at which an ordinary row has half the highest score that it can have."""
-_ODDS_UNIT = 8.0
-_NEAR_EVEN = 0.8
+DOUBT_UNIT = 3.0
+"""Log-odds over which a row's doubt fades, below even odds."""
+_NEAR_EVEN = 0.4
 """Log-odds below even, over which the score climbs from an ordinary one to the threshold."""
 
 
 @kernel
-def score_of(log_odds: float, shape: float) -> float:
-    """Ordinary rows are ordered by how unusual the windows about them are, in deviations, which
-    ranks them better than small odds do. Near even odds, and beyond, the odds take over.
+def score_of(log_odds: float, unusual: float) -> float:
+    """Ordinary rows are ordered by how `unusual` their surroundings are, in deviations, and by
+    their own doubt. That ranks them better than small odds do. Near even odds, the odds take over.
     """
-    unusual = shape + np.exp(min(log_odds, 0.0) / _ODDS_UNIT)
+    below = min(log_odds, 0.0)
+    unusual += DOUBT_UNIT * np.log1p(np.exp(below / DOUBT_UNIT))
     ordinary = _HIGHEST_ORDINARY * unusual / (unusual + _HALF_WAY)
-    nearness = np.exp(-((min(log_odds, 0.0) / _NEAR_EVEN) ** 2))
+    nearness = np.exp(-((below / _NEAR_EVEN) ** 2))
     return ordinary + (THRESHOLD - ordinary) * nearness + max(log_odds, 0.0)
 
 
 @kernel
-def scores_of(log_odds: Singles, shapes: Singles) -> Floats:
+def scores_of(log_odds: Singles, unusual: Singles) -> Floats:
     scores = np.empty(len(log_odds))
     for row in range(len(scores)):
-        scores[row] = score_of(np.float64(log_odds[row]), np.float64(shapes[row]))
+        scores[row] = score_of(np.float64(log_odds[row]), np.float64(unusual[row]))
     return scores

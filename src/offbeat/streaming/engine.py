@@ -213,6 +213,8 @@ class StreamEngine(Stored, tag="stream-engine"):
         event.faded += 1
         baseline = model.ensemble.baseline
         event.quiet = 0 if score > _CALM * level else event.quiet + 1
+        if baseline and score <= level:
+            event.follow_stuck_sensor(model, recent)
         if score > level:
             highest = event.score
             event.note(self.scorer, online, row, recent, min(self.free, len(recent) - 1))

@@ -119,6 +119,12 @@ class OpenEvent(Stored, tag="open-event"):
         said = self.event(model, recent)
         return said is not None and said.kind == "flatline"
 
+    def follow_stuck_sensor(self, model: FittedModel, recent: Floats) -> None:
+        """Take in the newest row, whatever its score, if a stuck sensor has still not moved."""
+        readings = observed_and_expected(recent[-2:])[0][:, np.argmax(self.attribution)]
+        if self.faded == 1 and readings[0] == readings[-1] and self.is_stuck(model, recent):
+            self.faded = self.quiet = 0
+
     def note(
         self, scorer: OnlineScorer, online: OnlineScores, row: int, recent: Floats, free: int
     ) -> None:

@@ -16,7 +16,7 @@ from offbeat.synthetic.simulator.draws import (
 from offbeat.synthetic.simulator.fault_shapes import envelope
 from offbeat.synthetic.simulator.source import DAY, EITHER, SimulatedChannel
 
-_MOST_SPIKES = 0.007
+MOST_SPIKES = 0.007
 """Share of the rows. Peaks to one side that come twice as often are how a source behaves."""
 
 
@@ -44,7 +44,7 @@ def crowd_with_faults(source: SimulatedChannel, random: Random, earliest: int) -
     chosen = {one_of(random, kinds) for _ in range(random.integers(1, 4))}
     for kind in (kind for kind in kinds if kind in chosen):
         if kind == "spikes":
-            most = max(_MOST_SPIKES * rows, 6)
+            most = max(MOST_SPIKES * rows, 6)
             count = int(between(random, 1 if chance(random, 0.35) else most / 4, most + 1))
             longest = one_of(random, {1: 5, 2: 1, 6: 2})
             _scatter(source, random, earliest, min(count, 60 if longest == 1 else 20), longest)

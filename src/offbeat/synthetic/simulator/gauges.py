@@ -238,13 +238,13 @@ def _occasional_use(random: Random, rows: int) -> SimulatedChannel:
     return source
 
 
-def solar(random: Random, rows: int) -> SimulatedChannel:
-    """Panels under any weather. They fail by trips and by dead days."""
+def solar(random: Random, rows: int, fair: bool = False) -> SimulatedChannel:
+    """Panels under any weather, or `fair` with few clouds. They fail by trips and by dead days."""
     day = int(random.choice([d for d in (24, 48, 96, 96, 144) if d < rows / 10] or [12]))
     sun = np.maximum(random.uniform(-0.3, 0.3) - np.cos(2 * np.pi * np.arange(rows) / day), 0)
     light, weather = 1 + 0.04 * wander(random, rows, day), one_of(random, {0: 1, 1: 1, 2: 1})
-    if weather == 1:
-        clouds = wander(random, rows, between(random, 0.5, 3)) > random.uniform(0.8, 1.6)
+    if weather == 1 or fair:
+        clouds = wander(random, rows, between(random, 0.5, 3)) > random.uniform(0.8, 1.6) + fair / 3
         light *= np.where(clouds, random.uniform(0.25, 0.85, rows), 1)
     elif weather == 2:
         cover = np.repeat(random.uniform(-2, 1, rows // day + 1), day)[:rows]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from offbeat.synthetic.simulator.crowds import plain
+from offbeat.synthetic.simulator.crowds import MOST_SPIKES, plain
 from offbeat.synthetic.simulator.draws import Random, between, chance, noise, one_of, wander
 from offbeat.synthetic.simulator.source import DAY, SimulatedChannel
 
@@ -23,6 +23,22 @@ def relapsing(random: Random, rows: int, earliest: int) -> SimulatedChannel:
         jumped = source.values[hit] + size * random.uniform(1, widest)
         source.values[hit] = {"jump": jumped, "zero": 0, "freeze": source.values[first]}[kind]
         source.mark(first, hit.stop, 0)
+    return source
+
+
+def glitching(random: Random, rows: int, earliest: int, even: bool) -> SimulatedChannel:
+    """Scores of wild readings of about one size, though too few to be a habit."""
+    source = plain(random, rows)
+    count = int(between(random, 10, max(MOST_SPIKES * (rows - earliest), 20)))
+    odd = np.unique(random.integers(earliest, rows, count))
+    if even:
+        odd = np.arange(earliest + random.integers(50), rows, (rows - earliest) // count)
+    widest = one_of(random, {1.0: 3, between(random, 1.02, 2): 2})
+    sizes = between(random, 8, 100) * random.uniform(1, widest, len(odd))
+    base = one_of(random, {0: 2, 1: 1})
+    source.values[odd] = (source.values, source.usual)[base][odd] + sizes * random.choice([-1, 1])
+    for row in odd:
+        source.mark(row, row + 1, 0)
     return source
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from offbeat.series import TimeSeries
-from offbeat.synthetic.simulator import crowds, gauges, lapses, machines, plants, repeats
+from offbeat.synthetic.simulator import crowds, gauges, habits, lapses, machines, plants, repeats
 from offbeat.synthetic.simulator.draws import Random, between, chance, one_of
 from offbeat.synthetic.simulator.faults import plant_faults, scatter_outliers
 from offbeat.synthetic.simulator.source import DAY, EITHER, MONTH, SimulatedChannel
@@ -107,6 +107,25 @@ def simulate_repeats(seed: int) -> Scene:
     train = int(rows * random.uniform(0.15, 0.45))
     source = draw(random, rows, 1 if chance(random, 0.35) else train)
     return _logged([source], random, train, draw.__name__)
+
+
+def simulate_glitches(seed: int) -> Scene:
+    """A scene of one channel with many wild readings, which may begin only after the training."""
+    random = np.random.default_rng([seed, 5])
+    rows = int(between(random, 2500, 25_000))
+    train, later = int(between(random, 300, 0.4 * rows)), chance(random, 0.5)
+    # Evenly spaced ones could be a schedule, unless the training rows show that there is none.
+    source = repeats.glitching(random, rows, train if later else 1, later and chance(random, 0.4))
+    return _logged([source], random, train, "sequel" if later else "glitches")
+
+
+def simulate_habit(seed: int) -> Scene:
+    """A scene of one channel, which does odd things as a matter of course."""
+    random = np.random.default_rng([seed, 6])
+    draw = one_of(random, {habits.sharp_edges: 5, habits.few_clouds: 3, habits.random_switch: 2})
+    rows = int(between(random, 1800, 14_000))
+    train = int(rows * random.uniform(0.15, 0.45))
+    return _logged([draw(random, rows, train)], random, train, draw.__name__)
 
 
 def simulate_lapse(seed: int) -> Scene:
