@@ -76,6 +76,14 @@ def test_a_real_disk_that_fills_is_relieved_by_a_shorter_retention(program, tmp_
         body = {"times": rows, "values": noise.random((50, 100)).tolist()}
         return monitor.http.post("/api/sources/a/samples", json=body)
 
+    def says_full():
+        return "shorten `retention`" in monitor.log().rpartition("room for samples again")[2]
+
+    def stays_full():
+        # A new checkpoint frees the pages of the old one, which admits a few more samples.
+        monitor.wait_until_scored()
+        return post().status_code == 507 and says_full()
+
     # A disk that only this monitor sees, with room for the reserve and 10 MB.
     state, config = tmp_path / "state", tmp_path / "plant.toml"
     state.mkdir()
@@ -90,10 +98,9 @@ def test_a_real_disk_that_fills_is_relieved_by_a_shorter_retention(program, tmp_
     monitor.command[:0] = on_small_disk
     with monitor:
         wait_for(lambda: post().status_code == 507, pause=0.01)
-        wait_for(lambda: "shorten `retention`" in monitor.log())
-        monitor.wait_until_scored()
+        wait_for(stays_full)
         assert monitor.sources()["a"]["samples"] > 500
         config.write_text(f'retention = "1s"\n{source}')
         monitor.process.send_signal(signal.SIGHUP)
-        wait_for(lambda: "room for samples again" in monitor.log().partition("Reloaded")[2])
+        wait_for(lambda: "Reloaded" in monitor.log() and not says_full())
         assert post().status_code == 200
