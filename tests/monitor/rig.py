@@ -82,6 +82,10 @@ class Rig:
     def run(self, work):
         self.tasks.append(asyncio.create_task(work))
 
+    async def change(self, statement, *values):
+        """For use while tasks run. Blocking the loop would keep them from ending a transaction."""
+        await self.store.write(lambda db: db.execute(statement, values))
+
     def step(self):
         if self.scorer is None:
             fleet = next(iter(self.settings.fleets), None)

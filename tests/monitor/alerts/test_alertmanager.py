@@ -33,7 +33,7 @@ async def test_alerts_fire_outlive_its_restart_and_resolve(connect, program, tmp
             assert firing() == [f"pump-{number}" for number in range(1, 6)]
         with alertmanager_server(program, tmp_path, receiver.url, port):
             await until(lambda: len(firing()) == 5)
-            events.close_event(rig.db, 1, {})
+            await rig.store.write(lambda db: events.close_event(db, 1, {}))
             await until(lambda: len(firing()) == 4)
     alert = bodies(receiver)[0]["alerts"][0]
     assert alert["labels"].items() >= {"alertname": "OffbeatAnomaly", "severity": "warning"}.items()
@@ -52,12 +52,12 @@ async def test_a_second_short_event_within_the_group_interval_notifies(connect, 
         alertmanager_server(program, tmp_path, receiver.url, route=route) as url,
     ):
         rig, sender = await connect(alertmanager=url)
-        rig.run(sender.run())
         events.open_event(rig.db, 1, "anomaly", DETAILS)
+        rig.run(sender.run())
         await until(fired)
         assert sender.channel.min_duration == 2_650_000
-        events.open_event(rig.db, 2, "anomaly", DETAILS)
-        events.close_event(rig.db, 2, {})
+        await rig.store.write(lambda db: events.open_event(db, 2, "anomaly", DETAILS))
+        await rig.store.write(lambda db: events.close_event(db, 2, {}))
         await until(lambda: fired() == {"pump-1", "pump-2"})
 
 

@@ -143,6 +143,6 @@ async def test_a_refused_address_rests_until_the_next_alert_and_loses_none(conne
         await until(lambda: sender.is_resting)
         await asyncio.sleep(0.1)
         assert (len(web.requests), sender.sent) == (5, 0)
-        events.open_event(rig.db, 2, "anomaly", DETAILS)
+        await rig.store.write(lambda db: events.open_event(db, 2, "anomaly", DETAILS))
         await until(lambda: sender.sent == 2)
     assert [body["title"][9:15] for body in bodies(web)[5:]] == ["pump-1", "pump-2"]

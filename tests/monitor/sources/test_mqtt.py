@@ -212,9 +212,9 @@ async def test_queued_messages_with_no_time_are_spread_over_the_absence(start, b
         await broker.publish("0")
         await until(lambda: rig.has(1, "t-flow"))
         for column in ("newest", "heard"):
-            rig.db.execute(f"UPDATE sources SET {column} = {column} - ?", (700 * SECOND,))
-        rig.db.execute("UPDATE samples SET time = time - ?", (700 * SECOND,))
-        rig.db.execute("DELETE FROM meta WHERE key = 'running_at'")
+            await rig.change(f"UPDATE sources SET {column} = {column} - ?", 700 * SECOND)
+        await rig.change("UPDATE samples SET time = time - ?", 700 * SECOND)
+        await rig.change("DELETE FROM meta WHERE key = 'running_at'")
 
         # The first restart ends after the broker has handed over its queue.
         rig = await start(table)

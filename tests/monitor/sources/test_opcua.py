@@ -84,7 +84,7 @@ async def test_times_status_codes_still_values_and_a_restart(start):
         assert "level was refused with BadNodeIdUnknown" in typo["problem"]
         assert (await rig.values("typo"))[0] == [1, 2, None]
 
-        rig.db.execute("UPDATE sources SET heard = heard - ?", (3600 * SECOND,))
+        await rig.change("UPDATE sources SET heard = heard - ?", 3600 * SECOND)
         rig.run(rig.feed("paced").run())
         await until(lambda: rig.has(4, "paced"))
         await check_silence(rig.intake, 0, now())

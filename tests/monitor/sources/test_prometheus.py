@@ -173,7 +173,12 @@ async def test_many_histories_wait_for_room_and_none_is_lost(start, prometheus):
     table = {"name": "*", "query": f"rack{{host=~'h.'}} @ {END}", "learn": 100_000}
     rig = await start(prometheus | table, max_backlog=9000)
     rig.run(poll(rig.feed("*"), 0))
-    await until(lambda: (rig.step(), rig.tasks[0].done())[1])
+
+    async def is_done():
+        await asyncio.to_thread(rig.step)  # The loop must stay free to end the feed's transaction.
+        return rig.tasks[0].done()
+
+    await until(is_done)
     assert [source["samples"] for source in await rig.get("/api/sources")] == [3001] * 10
 
 

@@ -66,7 +66,7 @@ async def test_births_aliases_a_restart_and_deaths(start, broker):
 
     await send(broker, "DDEATH", 4)
     await until(lambda: rig.intake.problems() == {FLOW: "plant/edge/pump is offline."})
-    rig.db.execute("UPDATE sources SET heard = heard - ?", (3600 * SECOND,))
+    await rig.change("UPDATE sources SET heard = heard - ?", 3600 * SECOND)
     for live in rig.intake.sources.values():
         live.excused_at = 0
     await until(lambda: rig.intake.sources[HEAT].excused_at)
