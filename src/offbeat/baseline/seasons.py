@@ -152,6 +152,8 @@ def _without_peaks(profile: Floats, table: Floats, least: float) -> tuple[Floats
     known = np.isfinite(odd)
     bar = 2.5 * spread(steps[np.isfinite(steps)], least)
     sharp = np.abs(profile - around) > bar
+    if sharp.all():  # No calm phase is left to measure chance on.
+        return around, np.zeros(len(profile))
     showing = (odd * np.sign(profile - around) > 0.6 * bar).sum(axis=0)
     chance = max(np.mean(np.abs(odd[:, ~sharp]) > 0.6 * bar), 0.01)
     ways = np.minimum(
