@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-DATA = Path(os.environ.get("OFFBEAT_DATA", Path(__file__).parents[2] / "shared" / "data"))
+DATA = Path(os.environ.get("OFFBEAT_DATA", "data"))
 RESULTS = Path(__file__).parent / "results"
 """Where long benchmarks keep their progress. Git ignores it."""
 

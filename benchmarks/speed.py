@@ -1,5 +1,11 @@
-"""Speed against stumpy and river, all in one run with two threads for each side."""
+"""Speed against stumpy and river, all in one run with two threads for each side.
 
+python -m benchmarks.speed [--avx2] [files] [processes] [streams]
+
+With --avx2, Numba, NumPy and OpenBLAS use no wider vectors on either side, even if there are some.
+"""
+
+import compileall
 import os
 import statistics
 import subprocess
@@ -10,15 +16,24 @@ from functools import partial
 
 for variable in ("OFFBEAT_THREADS", "NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ[variable] = "2"
+if "--avx2" in sys.argv:
+    os.environ |= {
+        "NUMBA_CPU_NAME": "haswell",
+        "NUMBA_CPU_FEATURES": "+avx2,+fma,+bmi,+bmi2,+f16c,+lzcnt,+popcnt,+movbe",
+        "NPY_DISABLE_CPU_FEATURES": "X86_V4 AVX512_ICL AVX512_SPR",
+        "OPENBLAS_CORETYPE": "Haswell",
+    }
 
 import numpy as np  # noqa: E402
 import stumpy  # noqa: E402
+from numba.core.registry import cpu_target  # noqa: E402
 from river import anomaly, preprocessing  # noqa: E402
 
 import offbeat  # noqa: E402
 from benchmarks.public_data import DATA  # noqa: E402
 from offbeat.detectors.matrix_profile.diagonals import matrix_profile  # noqa: E402
 from offbeat.synthetic.signals import seasonal  # noqa: E402
+from offbeat.vectors import register_width  # noqa: E402
 
 TAXI = str(DATA / "nab" / "realKnownCause" / "nyc_taxi.csv")
 STUMPY_SCRIPT = (
@@ -56,11 +71,15 @@ def processes():
         command = [sys.executable, *arguments, TAXI]
         subprocess.run(command, check=True, capture_output=True, env=os.environ | environment)
 
-    peer = seconds(lambda: run("-c", STUMPY_SCRIPT), 1)
-    with tempfile.TemporaryDirectory() as empty:
-        first = seconds(lambda: run("-m", "offbeat", "detect", NUMBA_CACHE_DIR=empty), 1)
-    show("the command, first run", peer, first)
-    show("the command", peer, seconds(lambda: run("-m", "offbeat", "detect")))
+    def first_run():
+        with tempfile.TemporaryDirectory() as empty:
+            run("-m", "offbeat", "detect", NUMBA_CACHE_DIR=empty)
+
+    # pip has done this for the peer, as it does for any package that is not editable.
+    compileall.compile_dir(os.path.dirname(offbeat.__file__), quiet=1)
+    peer = seconds(lambda: run("-c", STUMPY_SCRIPT))
+    show("the command, first run", peer, seconds(first_run))
+    show("the command", peer, seconds(lambda: run("-m", "offbeat", "detect"), 5))
 
 
 def streams():
@@ -92,6 +111,7 @@ def streams():
 
 
 if __name__ == "__main__":
-    for part in (files, processes, streams):
-        if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
-            part()
+    print(f"Vectors of {32 * register_width(cpu_target.target_context)} bits")
+    parts = files, processes, streams
+    for part in [part for part in parts if part.__name__ in sys.argv] or parts:
+        part()

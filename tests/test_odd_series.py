@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -45,3 +46,16 @@ def test_a_result_or_a_clear_error(shapes, rows, size, blank, absent, seed):
         too_small = size == 1e-300 and "too small to compute with" in str(error)
         steps_differ = absent and " every " in str(error) and " step" in str(error)
         assert too_few or too_small or steps_differ, error
+
+
+@pytest.mark.parametrize("channels", [1, 3])
+@pytest.mark.parametrize(
+    "odd", [[1.7e308, -1.7e308, 1e-320], [1.7e308] * 9, [1.7e308, -1.7e308] * 20]
+)
+def test_the_largest_floats_are_an_event_and_no_warning(odd, channels):
+    values = np.sin(np.arange(900) / 5)[:, None]
+    values = values + np.random.default_rng(0).normal(0, 0.05, (900, channels))
+    values[600 : 600 + len(odd), 0] = odd
+    streamed = offbeat.fit(values[:300]).stream().update(values[300:])
+    assert streamed.alarms[300]
+    assert offbeat.detect(values).flags[601] and offbeat.detect(values, 400).flags[601]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-DATA = Path(os.environ.get("OFFBEAT_DATA", "../shared/data"))
+DATA = Path(os.environ.get("OFFBEAT_DATA", "data"))
 NOT_FOR_TRAINING = {"WSD", "wsd", "batadal", "NAB"}
 """Their terms are unstated, or a published figure is measured on them."""
 

@@ -12,7 +12,7 @@ import pandas as pd
 from prophet import Prophet
 
 import offbeat
-from offbeat.kernel import thread_count
+from offbeat.threads import thread_count
 
 ROWS = 500
 GROUPS = (2000, 10_000)

@@ -1,22 +1,22 @@
-"""Compiled loops, and the threads that run them."""
+"""Compiled loops, and their cache on disk."""
 
 import os
 import sys
 import zlib
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable
 from contextlib import AbstractContextManager, suppress
 from types import ModuleType
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Record: TypeAlias = Any
 """One entry of a structured array. Within a kernel, its fields are attributes."""
-Item = TypeVar("Item")
-Answer = TypeVar("Answer")
 
 
 def kernel(function: Function) -> Function:
@@ -32,6 +32,15 @@ def borrowing_kernel(function: Function) -> Function:
 def reordering_kernel(function: Function) -> Function:
     """A kernel that may reorder its sums and maxima to vectorise them. It must meet no NaN."""
     return _compiled(function, True, _nrt=True)
+
+
+def inlined(function: Function) -> Function:
+    """A part of other kernels, which makes no array. Called from Python, it is plain Python.
+
+    It compiles sooner than a kernel: once for all constant arguments, and with no entry for Python.
+    """
+    options = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
+    return register_jitable(forceinline=True, **options)(function)
 
 
 def _stamp(value: Any) -> object:
@@ -56,9 +65,26 @@ def _compiled(function: Function, fastmath: set[str] | bool, **options: Any) -> 
     options |= {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
     options["no_cfunc_wrapper"] = True  # Nothing calls them from C, and it takes time to compile.
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # No writable cache folder: compile at each start instead.
         return cast(Function, numba.njit(**options)(function))
+    if type(getattr(compiled, "_cache", None)) is FunctionCache and _QuickCache.fits():
+        compiled._cache.__class__ = _QuickCache
+    return cast(Function, compiled)
+
+
+class _QuickCache(FunctionCache):
+    """Loads a kernel without setting up Numba's compiler, which is a third of a short command."""
+
+    @classmethod
+    def fits(cls) -> bool:
+        """These are private to Numba. Without them, its own cache serves."""
+        return hasattr(cls, "_load_overload") and hasattr(cls, "_guard_against_spurious_io_errors")
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
 
 
 class _CompileListener(event.Listener):
@@ -78,19 +104,3 @@ def telling_of_compiles(tell: Callable[[int], None]) -> AbstractContextManager[N
     """In the block, `tell` gets a rising count whenever a kernel is not on disk yet."""
     listening = event.install_listener("numba:compile", _CompileListener(tell))
     return cast(AbstractContextManager[None], listening)
-
-
-def thread_count() -> int:
-    """OFFBEAT_THREADS, or else the cores that this process may use."""
-    wanted = os.environ.get("OFFBEAT_THREADS", "")
-    if wanted.isdecimal() and int(wanted) > 0:
-        return int(wanted)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def in_threads(work: Callable[[Item], Answer], items: Sequence[Item]) -> list[Answer]:
-    """Map `work` over `items`. Plain threads compile far sooner than Numba's parallel loops."""
-    if len(items) < 2 or thread_count() < 2:
-        return [work(item) for item in items]
-    with ThreadPoolExecutor(min(thread_count(), len(items))) as pool:
-        return list(pool.map(work, items))

@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
 from offbeat.errors import OffbeatError, import_extra
-from offbeat.kernel import thread_count
 from offbeat.progress import advance, listening
+from offbeat.threads import thread_count
 
 CONNECT_SECONDS = 10
 WORKER_WAIT_SECONDS = 60

@@ -42,7 +42,7 @@ def test_a_silence_is_measured_in_the_group_s_own_steps():
 
 def test_a_weekend_is_no_silence_for_a_group_that_always_closes():
     times = pd.date_range("2024-03-04", "2024-03-31 20:00", freq="h")
-    assert silent(table(server=times, office=times[times.dayofweek < 5])) == []
+    assert silent(table(server=times, office=times[times.day_of_week < 5])) == []
 
 
 def test_batches_that_follow_each_other_are_not_silent():

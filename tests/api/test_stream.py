@@ -10,6 +10,7 @@ import offbeat
 from offbeat.api.model import adopt_model
 from offbeat.persistence.archive import from_bytes, to_bytes
 from offbeat.synthetic import signals
+from offbeat.synthetic.recipes import write_files
 
 kinds = pytest.mark.parametrize("make", [signals.noise, signals.seasonal])
 
@@ -234,3 +235,11 @@ def test_absurd_readings_do_not_blind_the_stream():
     values[[1600, 2200, 2800, 3400]] = -9999
     values[4500] += 8
     assert streamed(values)[0] == [1600, 2200, 2800, 3400, 4500]
+
+
+def test_a_stuck_sensor_is_called_so_from_its_alarm_on(tmp_path):
+    write_files(tmp_path)
+    pump = offbeat.read(tmp_path / "pump.csv")
+    alarm = offbeat.fit(pump).stream().update(pump).events[-1]
+    assert alarm.last - alarm.first < 7
+    assert (alarm.kind, alarm.channels) == ("flatline", ("temperature",))

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from offbeat.evidence import usual
-from offbeat.evidence.curves import Family
+from offbeat.evidence.curves import Family, squashed
 from offbeat.evidence.relations import regress
 from offbeat.evidence.seasons import elsewhen
 from offbeat.evidence.sliding import sliding_mean, sliding_median, sliding_quantile
@@ -26,6 +26,12 @@ def test_sliding_statistics(random, rows, reach):
     np.testing.assert_allclose(sliding_median(values, reach), window.median())
     np.testing.assert_allclose(sliding_quantile(values, reach, 1.0), window.max())
     np.testing.assert_allclose(sliding_quantile(values, reach, 0.0), window.min())
+
+
+def test_a_squashed_size_is_its_arcsinh():
+    sizes = np.array([0, 1e-4, -0.3, 2, -500, 1e5])
+    np.testing.assert_allclose(squashed(sizes), np.arcsinh(sizes) / 7, atol=1e-6)
+    assert squashed(-1e30) < -1
 
 
 def test_a_wide_median_is_close_to_the_exact_one_and_ignores_outliers(random):

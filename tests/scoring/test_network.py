@@ -2,13 +2,14 @@
 
 from importlib.resources import files
 
+import numba
 import numpy as np
 import pytest
 import torch
 
 from offbeat.scoring import streams
 from offbeat.scoring.network import Network
-from offbeat.scoring.scale import EDGE, THRESHOLD, score_of
+from offbeat.scoring.scale import EDGE, THRESHOLD, score_of, scores_of
 from training.network import TrainedNetwork
 
 FEATURES = 20
@@ -26,12 +27,13 @@ def twins(rows, causal):
     return features, wanted, Network(*(np.ascontiguousarray(arrays[k]) for k in Network._fields))
 
 
-@pytest.mark.parametrize("rows", [1, 8, 2500, 3841, 9000])
+@pytest.mark.parametrize("rows", [1, 8, 432, 2500, 3601, 9000])
 def test_the_network_for_files(rows):
     features, wanted, network = twins(rows, causal=False)
     found = network.log_odds(lambda first, stop: features[first:stop].T, rows)
     np.testing.assert_allclose(found, wanted, atol=1e-4)
-    np.testing.assert_allclose(network.log_odds_of(features.T[None])[0], wanted, atol=1e-4)
+    among_others = np.array([-features.T, features.T, features.T[:, ::-1]])
+    np.testing.assert_allclose(network.log_odds_of(among_others)[1], wanted, atol=1e-4)
 
 
 def test_the_causal_network_in_any_chunks_and_with_blank_rows():
@@ -63,6 +65,12 @@ def test_even_odds_are_the_threshold_and_no_shape_alone_reaches_an_event():
     assert score_of(-20.0, 1e9) < EDGE * THRESHOLD
     scores = [score_of(odds, 1.0) for odds in np.linspace(-30, 30, 200)]
     assert scores[0] > 0 and (np.diff(scores) > 0).all()
+
+
+def test_a_files_scores_are_those_of_the_compiled_scale():
+    odds, compiled = np.linspace(-30, 30, 61, dtype=np.float32), numba.njit(score_of)
+    slow = [compiled(float(own), 2.0) for own in odds]
+    np.testing.assert_allclose(scores_of(odds, np.full(61, 2, np.float32)), slow)
 
 
 def test_the_weights_are_small():

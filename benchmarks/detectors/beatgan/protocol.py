@@ -37,11 +37,16 @@ def annotated(record: str) -> tuple[np.ndarray, np.ndarray]:
     return notes.sample[kept], np.isin(notes.symbol, list(ABNORMAL))[kept]
 
 
+def are_whole(rows: np.ndarray, length: int) -> np.ndarray:
+    """Whether the beat at each of `rows` lies within a record of `length` rows."""
+    return (rows >= 140) & (rows + 180 <= length)
+
+
 def record_beats(record: str) -> tuple[np.ndarray, np.ndarray]:
     """The whole beats of lead MLII, filtered, and whether each is abnormal."""
     lead = wfdb.rdrecord(str(DATA / "mitdb" / record), channel_names=["MLII"]).p_signal
     rows, abnormal = annotated(record)
-    inside = (rows >= 140) & (rows + 180 <= len(lead))
+    inside = are_whole(rows, len(lead))
     return CUTTER.filtered(CUTTER.cut(lead, rows[inside])), abnormal[inside]
 
 

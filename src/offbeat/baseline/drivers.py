@@ -35,6 +35,7 @@ def find_relations(readings: Floats) -> list[Relation]:
     ]
 
 
+@np.errstate(over="ignore")
 def _relations_among(readings: Floats) -> list[Relation]:
     rows = sample(np.arange(1.0, len(readings)), 1024).astype(np.int64)
     low, centre, high = (column_quantile(readings[rows], share, 0.0) for share in (0.01, 0.5, 0.99))

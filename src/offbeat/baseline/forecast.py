@@ -3,7 +3,7 @@
 import numpy as np
 
 from offbeat.baseline.noise import HORIZONS, RATES, Noise
-from offbeat.kernel import kernel
+from offbeat.kernel import borrowing_kernel, inlined
 from offbeat.series import Floats
 
 HORIZON, LAST_STEP, STATE = range(len(RATES), len(RATES) + 3)
@@ -22,7 +22,7 @@ def forecast(departures: Floats, sigmas: Floats, noise: Noise) -> tuple[Floats, 
     return out[0], out[1]
 
 
-@kernel
+@inlined
 def foresee(state: Floats, weights: Floats, growths: Floats) -> tuple[float, float]:
     """The next departure, and how many times the usual its error is."""
     expected = 0.0
@@ -35,7 +35,7 @@ def foresee(state: Floats, weights: Floats, growths: Floats) -> tuple[float, flo
     return expected, below + (place - int(place)) * (growths[int(place) + 1] - below)
 
 
-@kernel
+@inlined
 def take_in(state: Floats, expected: float, growth: float, error: float, sigma: float) -> None:
     """Move on by one row, which had this `error` from what `foresee` gave. NaN skips the row."""
     if error != error:
@@ -46,13 +46,13 @@ def take_in(state: Floats, expected: float, growth: float, error: float, sigma: 
     reach = max(_FOLLOWED_SIGMAS * sigma, 2 * state[LAST_STEP] * np.sign(error))
     state[LAST_STEP], state[HORIZON] = min(max(error - moved, -reach), reach), 1.0
     # A forecast that fed on itself could run away, so what is followed stays near the values.
-    ends, near = (np.float64(state[0]), expected + error - moved), _FOLLOWED_SIGMAS * sigma
-    followed = min(max(expected + state[LAST_STEP], min(ends) - near), max(ends) + near)
+    last, now, near = np.float64(state[0]), expected + error - moved, _FOLLOWED_SIGMAS * sigma
+    followed = min(max(expected + state[LAST_STEP], min(last, now) - near), max(last, now) + near)
     for k in range(len(RATES)):
         state[k] += moved + RATES[k] * (followed - state[k])
 
 
-@kernel
+@borrowing_kernel
 def _follow(
     departures: Floats, sigmas: Floats, weights: Floats, growths: Floats, state: Floats, out: Floats
 ) -> None:

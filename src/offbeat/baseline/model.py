@@ -21,6 +21,7 @@ from offbeat.baseline.terms import DATE, DRIVER, beyond
 from offbeat.parameters import Parameters
 from offbeat.series import Floats, Ints, Singles
 from offbeat.stored import Stored, require
+from offbeat.threads import one_blas_thread
 from offbeat.timegrid.clock import Clock
 
 _CHANNELS_ASKED = 4
@@ -164,6 +165,7 @@ def _roughness(departures: Floats) -> float:
     return float(np.log(np.minimum(sizes, 10 * spread(sizes)).mean() + 1e-300))
 
 
+@one_blas_thread
 def learn_baseline(
     readings: Floats,
     positions: Ints,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from offbeat.baseline.robust import median, quantiles, run_lengths, sample, spread
-from offbeat.kernel import kernel
+from offbeat.kernel import inlined
 from offbeat.series import Floats, Ints
 
 LEVEL, SPREAD = range(2)
@@ -65,7 +65,7 @@ def learn_modes(values: Floats, least: Floats) -> Floats:
     return table
 
 
-@kernel
+@inlined
 def nearest_mode(value: float, modes: Floats, count: int) -> int:
     """Among the first `count` rows of `modes`."""
     mode = 0

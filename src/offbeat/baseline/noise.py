@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from offbeat.baseline.robust import median, quantiles, sample, slow_level, spread
-from offbeat.kernel import kernel
+from offbeat.kernel import borrowing_kernel
 from offbeat.series import Floats, Ints
 from offbeat.stored import Stored, require
 
@@ -41,7 +41,7 @@ class Noise(Stored, tag="baseline.noise"):
         return share * median(departures[:7]) + (1 - share) * median(departures[:512])
 
 
-@kernel
+@borrowing_kernel
 def smooth(values: Floats, averages: Floats) -> None:
     """Fill `averages` (rates x rows) with each exponential average of the rows before.
 

@@ -1,5 +1,7 @@
 """Statistics that a few faults do not move. None of them takes NaN."""
 
+from functools import cache
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -13,7 +15,12 @@ def sample(values: Floats, most: int = _MOST_VALUES) -> Floats:
     """At most `most` of `values`, at golden-ratio steps so that no period aliases with them."""
     if len(values) <= most:
         return values
-    return values[(np.arange(most) * 0.6180339887498949 % 1 * len(values)).astype(np.int64)]
+    return values[(_golden_steps(most) * len(values)).astype(np.int64)]
+
+
+@cache
+def _golden_steps(count: int) -> Floats:
+    return np.asarray(np.arange(count) * 0.6180339887498949 % 1, float)
 
 
 def median(values: Floats) -> float:

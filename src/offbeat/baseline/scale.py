@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from offbeat.baseline.robust import median, quantiles, sample, spread
-from offbeat.kernel import Record, kernel
+from offbeat.kernel import Record, inlined
 from offbeat.series import Floats, Ints
 from offbeat.stored import Stored, require
 
@@ -57,6 +57,7 @@ class Scale(Stored, tag="baseline.scale"):
             np.sinh(np.clip(values, -30, 30)) if self.kind == LOG else values
         )
 
+    @np.errstate(over="ignore")
     def slope(self, readings: Floats) -> Floats:
         """Values for each unit of the data, at `readings`."""
         size = np.minimum(np.abs(readings / self.unit), FARTHEST)
@@ -65,7 +66,7 @@ class Scale(Stored, tag="baseline.scale"):
         return 1 / (np.hypot(size, 1) if self.kind == LOG else np.ones_like(size)) / self.unit
 
 
-@kernel
+@inlined
 def reading_of(scale: Record, value: float) -> float:
     """`Scale.inverse` of one value, for any record with the scale's kind, origin and unit."""
     if scale.kind == ROOT:

@@ -13,11 +13,13 @@ from offbeat.events.stretches import event_rows
 from offbeat.progress import advance
 from offbeat.scoring.files import ExcerptScores
 from offbeat.series import Floats, Ints, Singles
+from offbeat.threads import one_blas_thread
 
 _INVOLVED = 0.05
 """A channel with this share of an event's blame is at fault in it."""
 
 
+@one_blas_thread
 def judge_by_scorer(rows: Recording, breaks: Ints, model: FittedModel, trained: int) -> Judgement:
     """The first `trained` rows were learned from."""
     (count, channels), policy = rows.values.shape, model.plan.policy

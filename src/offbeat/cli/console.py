@@ -75,6 +75,7 @@ def progress_bar() -> Iterator[None]:
     """Show the library's progress once the work has taken a second. A log gets plain lines."""
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
+    from offbeat.cli.precompiling import compiling_ahead
     from offbeat.kernel import telling_of_compiles
 
     errors = console(stderr=True)
@@ -99,7 +100,7 @@ def progress_bar() -> Iterator[None]:
             listen("Compiling, which only the first run needs", count, count + 6)
 
     try:
-        with listening(listen), telling_of_compiles(compiling):
+        with listening(listen), telling_of_compiles(compiling), compiling_ahead():
             yield
     finally:
         if bar.live.is_started:

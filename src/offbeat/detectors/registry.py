@@ -22,7 +22,7 @@ class Entry(NamedTuple):
 
 
 BUILT_IN = (
-    Entry("auto", ".auto:Auto", "Anything: combines the fast methods. The default"),
+    Entry("auto", ".auto:Auto", "Anything: weighs all kinds of evidence. The default"),
     Entry("baseline", ".auto:Baseline", "Trend, seasons, modes and noise: auto without shapes"),
     Entry("select", "..selection.method:Select", "One method, chosen by trials on injected faults"),
     Entry(

@@ -159,6 +159,7 @@ def _fixed_scaling(readings: Floats) -> Scaling:
     return Scaling(centre, np.maximum(spread, rounding), still, still, sparse)
 
 
+@np.errstate(over="ignore")
 def counters(readings: Floats) -> Bools:
     """Which channels rise often and, but for a few resets, never fall."""
     steps = np.diff(readings[:_MOST_ROWS], axis=0)
@@ -203,6 +204,7 @@ def _drift(readings: Floats, cycle: int) -> tuple[Bools, Floats]:
     return drifting, slope
 
 
+@np.errstate(over="ignore")
 def learn_scaling(runs: Sequence[Floats], rhythm: Rhythm) -> Scaling:
     """Find which channels count or drift."""
     readings = np.concatenate(runs)

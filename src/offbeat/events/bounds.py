@@ -12,6 +12,7 @@ of its size."""
 _SHORTEST_FREEZE = 8
 
 
+@np.errstate(over="ignore")
 def calm_edges(errors: Floats, lead: int) -> tuple[int, int]:
     """How many rows at the start and the end of a clear fault are not in it.
 

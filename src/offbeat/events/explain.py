@@ -87,6 +87,7 @@ def named_evidence(weights: Mapping[str, float]) -> dict[str, float]:
     return {name: _NOTABLE + own - least for name, own in weights.items() if own >= least}
 
 
+@np.errstate(over="ignore", invalid="ignore")  # A sensor may send the largest float.
 def explain(
     context: EventContext, names: Sequence[str], units: Mapping[str, str]
 ) -> Explanation | None:
@@ -182,7 +183,9 @@ def _classify(
     long = np.flatnonzero(lengths >= min(_SHORTEST_FLATLINE, lengths.max()))
     held, freed = int(changes[long[0]]), int(changes[long[-1] + 1]) - 1
     stuck = lengths.max() >= _SHORTEST_FLATLINE and lengths[long].sum() >= len(rows) / 3
-    if stuck and ("flatline" in detected_by or _roughness(observed[:held]) > 0):
+    stuck = stuck and ("flatline" in detected_by or _roughness(observed[:held]) > 0)
+    # A stream may be sure of a stuck sensor after a few rows.
+    if stuck or (detected_by == ["flatline"] and lengths.max() > 1):
         inside = (rows >= held) & (rows <= freed)
         return "flatline", held, freed, int(rows[inside][np.argmax(size[inside])])
 

@@ -65,7 +65,9 @@ def bounded(values: Floats) -> Floats:
 
 def squashed(sizes: np.ndarray | float) -> Floats:
     """A fact from a signed size: straight near 0, and 1 at about 500."""
-    return np.arcsinh(np.asarray(sizes, np.float32)) / np.float32(7)
+    # The arcsinh, for which NumPy has vectors only with AVX-512.
+    size = np.minimum(np.abs(signed := np.asarray(sizes, np.float32)), np.float32(_FARTHEST))
+    return np.copysign(np.log(size + np.sqrt(size * size + 1)), signed) / np.float32(7)
 
 
 def named(name: str, *values: np.ndarray | float) -> list[tuple[str, Any]]:

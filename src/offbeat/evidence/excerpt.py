@@ -1,6 +1,7 @@
 """All the evidence on some rows of a file, channel by channel."""
 
-from functools import cached_property
+from functools import cached_property, partial
+from operator import call
 
 import numpy as np
 
@@ -15,9 +16,10 @@ from offbeat.evidence.relations import Residual, relations, residuals
 from offbeat.evidence.seasons import periods_of, seasons
 from offbeat.evidence.stays import stays
 from offbeat.evidence.usual import FileEvidence
-from offbeat.evidence.windows import windows
+from offbeat.evidence.windows import THREADS_FROM, windows
 from offbeat.periodicity.periods import Rhythm
 from offbeat.series import Ints
+from offbeat.threads import in_threads
 
 _MOST_REFERENCES, _FEWEST_REFERENCES = 2048, 256
 
@@ -73,16 +75,18 @@ class Excerpt:
         references = 2 * _MOST_REFERENCES // len(self.views)
         references = self._searches * min(max(references, _FEWEST_REFERENCES), _MOST_REFERENCES)
         cycle = rhythm.window if rhythm.periods else None
-        return {
-            "windows": windows(views, count, self.breaks, cycle, references),
-            "outliers": outliers(views),
-            "shifts": shifts(views),
-            "loudness": loudness(views),
-            "stays": stays(views),
-            "seasons": seasons(views, self._local_positions[rows], periods),
-            "relations": relations(self.residuals.get(channel), len(rows)),
-            "setting": self._setting(views),
+        makers = {
+            "windows": partial(windows, views, count, self.breaks, cycle, references),
+            "outliers": partial(outliers, views),
+            "shifts": partial(shifts, views),
+            "loudness": partial(loudness, views),
+            "stays": partial(stays, views),
+            "seasons": partial(seasons, views, self._local_positions[rows], periods),
+            "relations": partial(relations, self.residuals.get(channel), len(rows)),
+            "setting": partial(self._setting, views),
         }
+        apply = in_threads if count >= THREADS_FROM else map
+        return dict(zip(makers, apply(call, list(makers.values())), strict=True))
 
     def evidence(self, channel: int) -> FileEvidence:
         families = list(self.families(channel).values())

@@ -8,7 +8,7 @@ from offbeat.baseline.robust import median, spread
 from offbeat.baseline.series_model import SeriesModel
 from offbeat.evidence.curves import SEASON, Family, Views, bounded, named, squashed
 from offbeat.evidence.sliding import sliding_median, sliding_quantile
-from offbeat.kernel import kernel
+from offbeat.kernel import borrowing_kernel
 from offbeat.periodicity.periods import Rhythm
 from offbeat.series import Floats, Ints
 from offbeat.timegrid.clock import Clock
@@ -70,13 +70,13 @@ def _by_phase(positions: Ints, period: float) -> tuple[Ints, Ints]:
 def elsewhen(values: Floats, order: Ints, phases: Ints) -> Floats:
     """For each row, the median of the nearest other rows of its phase, or itself if it has none."""
     out = np.empty(len(values))
-    _elsewhen(np.ascontiguousarray(values), order, phases, out)
+    _elsewhen(np.ascontiguousarray(values), order, phases, np.empty(_NEIGHBOURS), out)
     return out
 
 
-@kernel
-def _elsewhen(values: Floats, order: Ints, phases: Ints, out: Floats) -> None:
-    ordered, first = np.empty(_NEIGHBOURS), 0
+@borrowing_kernel
+def _elsewhen(values: Floats, order: Ints, phases: Ints, ordered: Floats, out: Floats) -> None:
+    first = 0
     while first < len(order):
         stop = first
         while stop < len(order) and phases[stop] == phases[first]:

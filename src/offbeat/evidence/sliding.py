@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from offbeat.kernel import kernel
+from offbeat.kernel import borrowing_kernel
 from offbeat.series import Floats
 
 _MOST_SORTED = 17
@@ -11,9 +11,10 @@ _MOST_SORTED = 17
 
 def sliding_mean(values: Floats, reach: int) -> Floats:
     """Of each row and the `reach` on either side."""
-    out = np.empty(len(values))
-    _sliding_mean(np.ascontiguousarray(values, float), reach, out)
-    return out
+    totals, rows = np.cumsum(values, dtype=float), np.arange(len(values))
+    padded = np.concatenate((np.zeros(reach + 1), totals, totals[-1:].repeat(reach)))
+    counts = 1 + np.minimum(rows, reach) + np.minimum(rows[::-1], reach)
+    return (padded[2 * reach + 1 :] - padded[: len(values)]) / counts
 
 
 def sliding_median(values: Floats, reach: int) -> Floats:
@@ -31,25 +32,15 @@ def sliding_quantile(values: Floats, reach: int, share: float) -> Floats:
         levels = sliding_quantile(levels, reach // stride, share)
         return np.interp(np.arange(len(values)), starts + (stride - 1) / 2, levels)
     out = np.empty(len(values))
-    _sliding_quantile(values, reach, share, out)
+    _sliding_quantile(values, reach, share, np.full(2 * reach + 3, np.inf), out)
     return out
 
 
-@kernel
-def _sliding_mean(values: Floats, reach: int, out: Floats) -> None:
-    total, count = 0.0, 0
-    for row in range(-reach, len(values)):
-        if row + reach < len(values):
-            total, count = total + values[row + reach], count + 1
-        if row > reach:
-            total, count = total - values[row - reach - 1], count - 1
-        if row >= 0:
-            out[row] = total / count
-
-
-@kernel
-def _sliding_quantile(values: Floats, reach: int, share: float, out: Floats) -> None:
-    ordered, count = np.full(2 * reach + 3, np.inf), 0
+@borrowing_kernel
+def _sliding_quantile(
+    values: Floats, reach: int, share: float, ordered: Floats, out: Floats
+) -> None:
+    count = 0
     for row in range(-reach, len(values)):
         # Both passes go through the whole window, since a search would mispredict its branches.
         if row > reach:

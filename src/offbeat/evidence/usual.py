@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from offbeat.evidence.curves import Family
-from offbeat.kernel import kernel
+from offbeat.kernel import borrowing_kernel
 from offbeat.series import Singles
 
 LEVELS = 5
@@ -94,7 +94,7 @@ def _levels(tops: Singles, early: int) -> Singles:
     return levels
 
 
-@kernel
+@borrowing_kernel
 def _contrasts(
     curves: Singles, levels: Singles, floors: Singles, block: int, first: int, out: Singles
 ) -> None:

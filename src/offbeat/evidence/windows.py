@@ -21,8 +21,8 @@ from offbeat.detectors.nearest_window.search import (
 )
 from offbeat.detectors.nearest_window.statistics import describe, standardised
 from offbeat.evidence.curves import Family, Views, named, squashed
-from offbeat.kernel import in_threads
 from offbeat.series import Floats, Ints
+from offbeat.threads import in_threads
 
 SEARCHES = ("window statistics", "training statistics", "window shape", "centred window")
 SHAPE = SEARCHES[2]
@@ -37,7 +37,7 @@ _SEARCHES_IN_WINDOW = 8
 _LEAST_STRIDE = 4
 _WITHOUT_CYCLE = 64
 _FEWEST_WINDOWS = 6
-_THREADS_FROM = 8192
+THREADS_FROM = 8192
 
 
 class _Column(NamedTuple):
@@ -58,7 +58,7 @@ def windows(views: Views, count: int, breaks: Ints, cycle: int | None, reference
     lengths = [n * (_FEWEST_WINDOWS * n <= count) for n in (*_LENGTHS, cycle, 2 * cycle)]
     wanted = [length for length in dict.fromkeys(lengths) if length and references]
     search = partial(_curves, column)
-    found = in_threads(search, wanted) if count >= _THREADS_FROM else list(map(search, wanted))
+    found = in_threads(search, wanted) if count >= THREADS_FROM else list(map(search, wanted))
     table = np.zeros((len(SEARCHES), len(lengths), len(parts.rows)), np.float32)
     by_search = np.zeros((len(SEARCHES), len(parts.rows)), np.float32)
     for index in range(len(SEARCHES)):

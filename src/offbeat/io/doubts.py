@@ -76,6 +76,7 @@ def _resemblance(values: Floats) -> str:
     return "a clock" if wraps else ""
 
 
+@np.errstate(over="ignore")
 def _is_ramp(values: Floats) -> bool:
     waits = np.diff(values)
     return len(waits) >= 20 and waits[0] > 0 and bool(np.ptp(waits) < 0.02 * waits[0])

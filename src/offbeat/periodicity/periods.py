@@ -10,6 +10,7 @@ from offbeat.periodicity.schedules import spike_period, usual_stay
 from offbeat.periodicity.variogram import SHORTEST_PERIOD, Dip, significant_dips, variogram
 from offbeat.series import Floats
 from offbeat.stored import Stored, require
+from offbeat.threads import one_blas_thread
 
 _MOST_ROWS = 1 << 17
 _MOST_PERIODS = 3
@@ -50,6 +51,7 @@ class _Period(NamedTuple):
     steady: bool
 
 
+@one_blas_thread
 def find_rhythm(recordings: Sequence[Floats], hints: Sequence[float] = ()) -> Rhythm:
     """Find the periods shared by `recordings` (each rows x channels, NaN allowed).
 
@@ -116,6 +118,7 @@ def _covered(rows: float, found: list[_Period]) -> bool:
     return any(_same(ratio, max(round(ratio), 1)) for ratio in ratios)
 
 
+@np.errstate(over="ignore")
 def _tame(signals: list[Floats]) -> list[Floats]:
     """Remove the trend and soften outliers, either of which would hide a period."""
     levelled = []

@@ -22,6 +22,7 @@ def usual_stay(signal: Floats) -> int:
     return round(2 * len(known) / flips) if flips >= _FEWEST_FLIPS else 0
 
 
+@np.errstate(over="ignore")
 def spike_period(signal: Floats, hints: Sequence[float]) -> float | None:
     """The rows from one spike to the next, if they come on a schedule."""
     jumps = np.abs(np.diff(signal))

@@ -53,22 +53,25 @@ def significant_dips(signals: Sequence[Floats], curve: Floats) -> list[Dip]:
     samples = min(len(squares), 3 * squares.sum() ** 2 / max(float(np.sum(squares**2)), 1e-300))
     longest = min(int(max(len(signal) for signal in signals) / 3 + 1), len(curve) - 2)
     floor = 1e-6 * curve.mean()
-    dips, tried = [], set()
-    for edge in np.unique(np.geomspace(SHORTEST_PERIOD, max(longest, 5), 80).astype(int)):
+    dips, tried, lifted = [], set(), curve + floor
+    for edge in np.unique(np.geomspace(SHORTEST_PERIOD, max(longest, 5), 80).astype(int)).tolist():
         low = max(SHORTEST_PERIOD, int(edge / 1.1))
         near = curve[low : min(int(edge * 1.1), longest) + 1]
         if not len(near):
             continue
-        lag = low + int(np.argmax(near <= near.min() + floor))
+        lag = low + int((near <= near[near.argmin()] + floor).argmax())
         reach = max(1, lag // 5)
-        if lag in tried or curve[lag] > curve[lag - reach : lag + reach + 1].min() + floor:
+        about = curve[lag - reach : lag + reach + 1]
+        if lag in tried or curve[lag] > about[about.argmin()] + floor:
             continue
         tried.add(lag)
         around = curve[(lag + 1) // 2 : lag + (lag + 1) // 2].mean()
         before, at, after = curve[lag - 1 : lag + 2]
         ratio = (at + floor) / (around + floor + 1e-300)
-        independent = samples / _correlation_time(curve + floor, lag)
-        if ratio < 1 - _LEAST_DEPTH and -np.log(ratio) * independent**0.5 > _LEAST_SIGNIFICANCE:
+        if not ratio < 1 - _LEAST_DEPTH:
+            continue
+        independent = samples / _correlation_time(lifted, lag)
+        if -np.log(ratio) * independent**0.5 > _LEAST_SIGNIFICANCE:
             bend = before - 2 * at + after
             shift = 0.5 * (before - after) / bend if bend > 0 else 0.0
             dips.append(Dip(lag + float(np.clip(shift, -1, 1)), float(1 - ratio)))
@@ -77,9 +80,10 @@ def significant_dips(signals: Sequence[Floats], curve: Floats) -> list[Dip]:
 
 def _correlation_time(curve: Floats, lag: int) -> float:
     """The rows for each independent sample of x[t] - x[t - lag]."""
-    steps = np.arange(1, min(lag // 2, len(curve) - lag - 1) + 1)
-    covariance = (curve[lag + steps] + curve[lag - steps]) / 2 - curve[steps]
-    correlation = np.clip(covariance / curve[lag], 0.0, 1.0)
+    steps = min(lag // 2, len(curve) - lag - 1)
+    later, earlier = curve[lag + 1 : lag + steps + 1], curve[lag - steps : lag][::-1]
+    covariance = (later + earlier) / 2 - curve[1 : steps + 1]
+    correlation = (covariance / curve[lag]).clip(0.0, 1.0)
     # Past its first zero the estimate is mostly noise.
     faded = np.flatnonzero(correlation == 0)
     return float(1 + 2 * np.sum(correlation[: faded[0] if len(faded) else None] ** 2))

@@ -11,10 +11,10 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from offbeat.detectors.nearest_window.simd import repeated
+from offbeat.vectors import add_product, register_width, repeated
 
-_MANY, _ONE = (6, 16), (1, 32)
-"""Rows and outputs at a time. The sums of six rows fill the registers that AVX2 has."""
+_ROWS, _OUTPUTS = 6, 32
+"""Taken at a time. Two vectors of sums for each of these rows fill the registers that AVX2 has."""
 
 
 def _generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
@@ -47,17 +47,13 @@ def _generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Non
                 weights = builder.load(vector(matrix, step.index), align=4)
                 for row, total in rows.items():
                     value = builder.load(cell(inputs, row, depth, step.index))
-                    added = builder.fmul(
-                        weights, repeated(builder, value, width), flags=["contract"]
-                    )
-                    added = builder.fadd(builder.load(total), added, flags=["contract"])
-                    builder.store(added, total)
+                    add_product(builder, total, weights, repeated(builder, value, width))
             for row, total in rows.items():
                 builder.store(builder.load(total), vector(out, row), align=4)
 
-    in_blocks = builder.sub(count, builder.urem(count, whole(_MANY[0])))
-    multiply(whole(0), in_blocks, *_MANY)
-    multiply(in_blocks, count, *_ONE)
+    in_blocks = builder.sub(count, builder.urem(count, whole(_ROWS)))
+    multiply(whole(0), in_blocks, _ROWS, 2 * register_width(context))
+    multiply(in_blocks, count, 1, _OUTPUTS)
 
 
 def _dense(_: Any, matrix: Any, inputs: Any, out: Any) -> tuple[Any, Any] | None:

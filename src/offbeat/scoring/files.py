@@ -6,11 +6,11 @@ import numpy as np
 
 from offbeat.evidence.curves import TOGETHER, features_by_name
 from offbeat.evidence.excerpt import Excerpt
-from offbeat.kernel import in_threads
 from offbeat.scoring import pooling
 from offbeat.scoring.network import shipped
 from offbeat.scoring.scale import scores_of
 from offbeat.series import Floats, Singles
+from offbeat.threads import in_threads
 
 _KEPT_ROWS = 1 << 18
 """The evidence on so many rows, over all channels, is kept to explain events with."""

@@ -12,10 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from offbeat.kernel import in_threads
+from offbeat.scoring.convolution import BLOCK, convolve, packed
 from offbeat.series import Ints, Singles
+from offbeat.threads import in_threads
+from offbeat.vectors import aligned
 
-_TILE, _PIECE = 512, 3840
+_TILE, _PIECE = 9 * BLOCK, 3600
 """Rows whose features, and whose states, are held at once. They stay in the processor's cache."""
 
 
@@ -34,50 +36,70 @@ class Network(NamedTuple):
 
     def log_odds(self, features: Callable[[int, int], Singles], count: int) -> Singles:
         """For `count` rows. `features` gives features x rows, from a first row to a stop."""
-        reach = int(self.dilations.sum())
+        reach, weights = int(self.dilations.sum()), self._packed()
 
         def piece(first: int) -> Singles:
-            low, high = max(first - reach, 0), min(first + _PIECE + reach, count)
-            hidden = np.empty((self.second.shape[1], high - low), np.float32)
-            direct = np.empty((1, high - low), np.float32)
-            for start in range(low, high, _TILE):
-                tile = features(start, min(start + _TILE, high))
-                rows = slice(start - low, start - low + _TILE)
-                hidden[:, rows], direct[:, rows] = self._read(tile), self.direct.T @ tile
-            return (self._conclude(hidden) + direct)[0, first - low :][:_PIECE]
+            rows = range(max(first - reach, 0), min(first + _PIECE + reach, count))
+            return self._piece(weights, features, rows)[first - rows.start :][:_PIECE]
 
         return np.concatenate(in_threads(piece, range(0, count, _PIECE)))
 
     def log_odds_of(self, features: Singles) -> Singles:
         """The same for several short series at once, which are series x features x rows."""
-        return (self._conclude(self._read(features)) + self.direct.T @ features)[:, 0]
+        series, _, rows = features.shape
+        # With their rows in turns, they are one series whose layers reach so much further.
+        woven = features.transpose(1, 2, 0).reshape(-1, rows * series)
+        wider = self._replace(dilations=self.dilations * series)
+        odds = wider.log_odds(lambda first, stop: woven[:, first:stop], rows * series)
+        return odds.reshape(rows, series).T
 
-    def _read(self, features: Singles) -> Singles:
-        """The hidden state of each row by itself."""
-        return _dense(self.second, np.maximum(_dense(self.first, features), 0))
+    def _packed(self) -> list[Singles]:
+        return [packed(matrix) for matrix in (self.first, self.second, *self.layers)]
 
-    def _conclude(self, hidden: Singles) -> Singles:
-        """From states x rows, which it overwrites, to 1 x rows of log-odds."""
-        width = hidden.shape[-2]
-        for layer, away in zip(self.layers, self.dilations.tolist(), strict=True):
-            active = np.maximum(hidden, 0)
-            hidden += _dense(layer[width : 2 * width], active, layer[-1])
-            hidden[..., away:] += layer[:width].T @ active[..., :-away]
-            hidden[..., :-away] += layer[2 * width : -1].T @ active[..., away:]
-        return _dense(self.last, hidden)
+    def _piece(
+        self, weights: list[Singles], features: Callable[[int, int], Singles], rows: range
+    ) -> Singles:
+        """The log-odds of `rows`, as if there were no others."""
+        first, second, *layers = weights
+        margin, count = int(self.dilations.max()), len(rows)
+        hidden, active, spare = np.zeros(
+            (3, self.second.shape[1], _in_blocks(count) + 2 * margin), np.float32
+        )
+        odds, sizes = np.empty(count, np.float32), np.flatnonzero(self.direct)
+        for start in range(0, count, _TILE):
+            tile = features(rows.start + start, min(rows.start + start + _TILE, rows.stop))
+            odds[start : start + _TILE] = np.einsum("k,kr->r", self.direct[sizes, 0], tile[sizes])
+            tile = _padded(tile, len(self.first) - 1)
+            wide = np.zeros((self.first.shape[1], tile.shape[1]), np.float32)
+            convolve(first, tile, wide, wide, 0, 0, 0, tile.shape[1])
+            convolve(second, wide, hidden, active, 0, 0, margin + start, tile.shape[1])
+        for layer, away in zip(layers, self.dilations.tolist(), strict=True):
+            active[:, margin + count :] = 0
+            convolve(layer, active, hidden, spare, away, margin - away, margin, _in_blocks(count))
+            active, spare = spare, active
+        own = hidden[:, margin : margin + count]
+        return odds + np.einsum("k,kr->r", self.last[:-1, 0], own) + self.last[-1, 0]
 
 
-def _dense(matrix: Singles, inputs: Singles, bias: Singles | None = None) -> Singles:
-    outputs = (matrix[:-1] if bias is None else matrix).T @ inputs
-    outputs += (matrix[-1] if bias is None else bias)[:, None]
-    return outputs
+def _in_blocks(rows: int) -> int:
+    return -(-rows // BLOCK) * BLOCK
+
+
+def _padded(tile: Singles, features: int) -> Singles:
+    """As `convolve` needs it, which would read past the end of any other."""
+    shape = features, _in_blocks(tile.shape[1])
+    if tile.shape == shape:
+        return np.ascontiguousarray(tile, np.float32)
+    padded = np.zeros(shape, np.float32)
+    padded[:, : tile.shape[1]] = tile
+    return padded
 
 
 @cache
 def shipped(name: str) -> Network:
     """One of the networks that `training/` made."""
     with (files(__package__) / "weights" / f"{name}.npz").open("rb") as file, np.load(file) as own:
-        return Network(*(np.ascontiguousarray(own[field]) for field in Network._fields))
+        return Network(*(aligned(own[field]) for field in Network._fields))
 
 
 @cache

@@ -1,8 +1,10 @@
 """From a network's outputs to the scores that users see."""
 
+from typing import Any
+
 import numpy as np
 
-from offbeat.kernel import kernel
+from offbeat.kernel import inlined
 from offbeat.series import Floats, Singles
 
 THRESHOLD = 5.0
@@ -18,21 +20,17 @@ _NEAR_EVEN = 0.4
 """Log-odds below even, over which the score climbs from an ordinary one to the threshold."""
 
 
-@kernel
-def score_of(log_odds: float, unusual: float) -> float:
+@inlined
+def score_of(log_odds: Any, unusual: Any) -> Any:
     """Ordinary rows are ordered by how `unusual` their surroundings are, in deviations, and by
     their own doubt. That ranks them better than small odds do. Near even odds, the odds take over.
     """
-    below = min(log_odds, 0.0)
-    unusual += DOUBT_UNIT * np.log1p(np.exp(below / DOUBT_UNIT))
+    below = np.minimum(log_odds, 0.0)
+    unusual = unusual + DOUBT_UNIT * np.log1p(np.exp(below / DOUBT_UNIT))
     ordinary = _HIGHEST_ORDINARY * unusual / (unusual + _HALF_WAY)
     nearness = np.exp(-((below / _NEAR_EVEN) ** 2))
-    return ordinary + (THRESHOLD - ordinary) * nearness + max(log_odds, 0.0)
+    return ordinary + (THRESHOLD - ordinary) * nearness + np.maximum(log_odds, 0.0)
 
 
-@kernel
 def scores_of(log_odds: Singles, unusual: Singles) -> Floats:
-    scores = np.empty(len(log_odds))
-    for row in range(len(scores)):
-        scores[row] = score_of(np.float64(log_odds[row]), np.float64(unusual[row]))
-    return scores
+    return score_of(log_odds.astype(float), unusual.astype(float))

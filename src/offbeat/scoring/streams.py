@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from offbeat.kernel import borrowing_kernel, kernel
+from offbeat.kernel import borrowing_kernel, inlined
 from offbeat.scoring.dense import dense
 from offbeat.scoring.network import Network
 from offbeat.scoring.scale import score_of
 from offbeat.series import Floats, Ints, Singles
+from offbeat.vectors import on_stack
 
 _ORDINARY_ROWS = 64
 _WEIGHED_ROWS = 4
@@ -26,7 +27,7 @@ def fresh_states(network: Network, channels: int) -> Singles:
     return np.zeros((channels, reach_of(network), network.second.shape[1]), np.float32)
 
 
-@kernel
+@borrowing_kernel
 def conclude(
     weights: tuple[Any, ...], features: Singles, states: Singles, counts: Ints, odds: Floats
 ) -> None:
@@ -36,19 +37,16 @@ def conclude(
     place. A row whose first feature is NaN is skipped, and its log-odds are NaN.
     """
     first, second, layers, last, direct, dilations = weights
-    width, most = second.shape[1], min(features.shape[1], _TILE)
-    wide, taps = (
-        np.empty((most, first.shape[1]), np.float32),
-        np.zeros((most, 3 * width), np.float32),
-    )
-    hidden, added = np.empty((most, width), np.float32), np.empty((most, width), np.float32)
+    width, breadth = second.shape[1], first.shape[1]
+    wide, taps = on_stack(_TILE, breadth), on_stack(_TILE, 3 * width)
+    hidden, added = on_stack(_TILE, width), on_stack(_TILE, width)
     for channel in range(len(features)):
         for top in range(0, features.shape[1], _TILE):
             tile, start = features[channel, top : top + _TILE], 0
             rows = len(tile)
             dense(first, tile, wide)
             for row in range(rows):
-                for k in range(wide.shape[1]):
+                for k in range(breadth):
                     wide[row, k] = max(wide[row, k], np.float32(0))
             dense(second, wide[:rows], hidden)
             for layer in range(len(layers)):
@@ -62,7 +60,7 @@ def conclude(
             counts[channel] += _read_out(tile, hidden, last, direct, odds[top:, channel])
 
 
-@borrowing_kernel
+@inlined
 def _tap(features: Singles, hidden: Singles, ring: Singles, count: int, taps: Singles) -> None:
     """A layer's inputs for each row: the oldest and the middle entry of its `ring`, and the new."""
     size, width = ring.shape
@@ -78,9 +76,12 @@ def _tap(features: Singles, hidden: Singles, ring: Singles, count: int, taps: Si
                 taps[row, np.uint64(2 * width + k)] = ring[oldest, k] = active
             oldest = oldest + 1 if oldest + 1 < size else 0
             between = between + 1 if between + 1 < size else 0
+        else:  # Whatever lay here before might be slow to multiply.
+            for k in range(3 * width):
+                taps[row, k] = 0
 
 
-@borrowing_kernel
+@inlined
 def _read_out(
     features: Singles, hidden: Singles, last: Singles, direct: Singles, odds: Floats
 ) -> int:

@@ -51,21 +51,17 @@ class AdaptiveThreshold(Stored, tag="adaptive-threshold"):
     ) -> int:
         """Fill in `thresholds` from `row` on. Returns the first row that alarms, or the end."""
         tail = self.tail if learn else None
+        if tail is None:
+            level = self.level / sensitivity
+            return _scan(scores, row, level, math.inf, 1, 0.0, 0, 0, thresholds)[0]
         while True:
             forming = float(self.peak), self.peak_age, self.calm_rows
-            floor, level = float(tail.floor) if tail else math.inf, self.level / sensitivity
-            row, done, *forming_now = _scan(
+            floor, level = float(tail.floor), self.level / sensitivity
+            row, done, self.peak, self.peak_age, self.calm_rows = _scan(
                 scores, row, level, floor, self.apart, *forming, thresholds
             )
-            if tail is None:
-                return int(row)
-            self.peak, self.peak_age, self.calm_rows = (
-                forming_now[0],
-                int(forming_now[1]),
-                int(forming_now[2]),
-            )
             if not done:
-                return int(row)
+                return row
             tail.rows += self.calm_rows
             tail.add(tail.floor + self.peak)
             self.peak, self.calm_rows, self.unfitted = 0.0, 0, self.unfitted + 1

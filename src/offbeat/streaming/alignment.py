@@ -13,7 +13,7 @@ from offbeat.errors import OffbeatError
 from offbeat.phrases import describe_span
 from offbeat.series import Floats, Ints
 from offbeat.stored import Stored, require
-from offbeat.timegrid.clock import SECOND, Clock, microseconds
+from offbeat.timegrid.clock import SECOND, Clock, instant, microseconds
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -55,11 +55,6 @@ def parse_time(text: str) -> pd.Timestamp:
     return pd.Timestamp(text)
 
 
-def instant(time: pd.Timestamp) -> int:
-    """Microseconds since 1970, for any year."""
-    return int(time.asm8.astype("datetime64[us]").view(np.int64))
-
-
 @dataclass(eq=False)
 class SampleAligner(Stored, tag="sample-aligner"):
     position: int = -1
@@ -95,9 +90,9 @@ class SampleAligner(Stored, tag="sample-aligner"):
     ) -> list[Rows]:
         """The grid rows that these samples make. Late and repeated samples make none."""
         if times is None:
-            sources = np.arange(len(readings))
-            first, self.position, self.latest = self.position + 1, self.position + len(sources), ""
-            return [Rows(readings, sources + first, sources)]
+            first, count = self.position + 1, len(readings)
+            self.position, self.latest = self.position + count, ""
+            return [Rows(readings, np.arange(first, first + count), np.arange(count))]
         if clock and self._on_time(times, clock):
             positions = clock.slots(times)
             self.position, self.latest = int(positions[-1]), times[-1].isoformat()

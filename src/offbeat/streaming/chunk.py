@@ -10,9 +10,9 @@ from offbeat.events.event import Event
 from offbeat.kernel import borrowing_kernel
 from offbeat.knowledge.exclusions import Period, excluded
 from offbeat.series import Floats, Ints
-from offbeat.streaming.alignment import Rows, instant
+from offbeat.streaming.alignment import Rows
 from offbeat.streaming.update import Update
-from offbeat.timegrid.clock import microseconds
+from offbeat.timegrid.clock import instant, microseconds
 
 
 class Chunk:

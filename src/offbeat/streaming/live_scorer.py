@@ -23,7 +23,7 @@ from offbeat.stored import Stored, require
 _CALENDAR_ROWS = 512
 _REPLAYED_VALUES = 2048
 _FOLLOWED_ROWS = 512
-"""The latest rows from which the expected value takes its level, at the least."""
+"""The latest rows from which the expected value takes its level."""
 
 
 class LiveScores(NamedTuple):
@@ -59,13 +59,13 @@ class LiveScorer(Stored, tag="live-scorer"):
         assert model.ensemble.baseline
         fresh, all_series = scorer.levels.copy(), model.ensemble.baseline.series
         settled = np.searchsorted(past.positions, [series.settled for series in all_series])
-        for first, stop in pairwise(sorted({*range(0, count, size), *settled.tolist(), count})):
+        followed = max(count - _FOLLOWED_ROWS, 0)
+        cuts = {*range(0, count, size), *settled.tolist(), followed, count}
+        for first, stop in pairwise(sorted(cuts)):
             # The expected value keeps nothing of the level before a lasting change.
             scorer.levels[settled == first] = fresh[settled == first]
             rows = past.part(slice(first, stop))
-            wired.score(
-                np.ascontiguousarray(rows.values), rows.positions, count - stop > _FOLLOWED_ROWS
-            )
+            wired.score(np.ascontiguousarray(rows.values), rows.positions, first < followed)
         return scorer
 
     @classmethod

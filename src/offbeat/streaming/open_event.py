@@ -14,9 +14,10 @@ from offbeat.events.stretches import by_departure
 from offbeat.quantiles import column_quantile
 from offbeat.series import Floats
 from offbeat.stored import Stored, require
-from offbeat.streaming.alignment import instant, parse_time
+from offbeat.streaming.alignment import parse_time
 from offbeat.streaming.online_scorer import OnlineScorer, OnlineScores, patience_of
 from offbeat.streaming.recent import SAMPLE, TIME, observed_and_expected
+from offbeat.timegrid.clock import instant
 
 DWARFS = 3.0
 """A departure this many times an event's is a fault of its own."""

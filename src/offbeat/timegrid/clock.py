@@ -82,7 +82,7 @@ class Clock(Stored, tag="clock"):
 
     def slot(self, time: pd.Timestamp) -> int:
         """`slots` for one time, quickly."""
-        local = _instant(time) + _shift(self._at_home(time))
+        local = instant(time) + _shift(self._at_home(time))
         if self.months or self.closed:
             return int(self.skip_closed(self.ticks(np.array([local])))[0])
         return math.floor(local / (self.seconds * SECOND) - self.offset + 0.5)
@@ -93,7 +93,7 @@ class Clock(Stored, tag="clock"):
         Unlike a difference of slots, this holds across a clock change, inside a closure, for
         jitter at the edge of a slot, and for rows at uneven times.
         """
-        waited = (_instant(now) - _instant(before)) / SECOND
+        waited = (instant(now) - instant(before)) / SECOND
         if waited < 0:
             return min(-1, round(waited / self.seconds))
         if not self.even:
@@ -188,10 +188,12 @@ class Clock(Stored, tag="clock"):
         return spans
 
 
-def _instant(time: pd.Timestamp) -> int:
-    count = int(time.asm8.view(np.int64))
-    unit = time.unit
-    return count // 1000 if unit == "ns" else count * {"s": SECOND, "ms": 1000, "us": 1}[unit]
+def instant(time: pd.Timestamp) -> int:
+    """`microseconds` of one time, in any year."""
+    try:
+        return int(time.value // 1000)
+    except OverflowError:  # Nanoseconds reach only from 1678 to 2262.
+        return int(time.asm8.astype("datetime64[us]").view(np.int64))
 
 
 def _shift(time: pd.Timestamp) -> int:

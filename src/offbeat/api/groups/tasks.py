@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 from offbeat.api.assumptions import log_notes
 from offbeat.api.groups.splitting import GroupCells, Key
-from offbeat.kernel import thread_count
 from offbeat.parallel import Outcome, Workers, attempt, open_workers
 from offbeat.phrases import counted
 from offbeat.series import TimeSeries
+from offbeat.threads import thread_count
 
 _ROWS_PER_MODEL = 5000
 """Fitting any model takes about as long as scoring so many rows."""

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from offbeat.kernel import in_threads, reordering_kernel, thread_count
+from offbeat.kernel import reordering_kernel
 from offbeat.progress import advance
 from offbeat.series import Floats
+from offbeat.threads import in_threads, thread_count
 
 _BAND = 512
 _NONE = -1e3

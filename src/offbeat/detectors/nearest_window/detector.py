@@ -29,9 +29,9 @@ from offbeat.detectors.nearest_window.search import (
 )
 from offbeat.detectors.nearest_window.simd import LANES
 from offbeat.detectors.setting_checks import choice_setting, flag_setting
-from offbeat.kernel import in_threads
 from offbeat.series import Floats, Ints
 from offbeat.stored import require
+from offbeat.threads import in_threads
 
 _THREADS_FROM = 4096
 _SEARCHES_IN_WINDOW = 16
@@ -107,7 +107,7 @@ def _local_spacing(library: Library) -> Floats:
     """How far each reference lies from its own neighbours, against how far most do."""
     found = np.empty((len(library.ends), 2))
     windows = (library.table * library.scales[:, None]).transpose(2, 0, 1).reshape(len(found), -1)
-    search(np.ascontiguousarray(windows), library.ends, library, found)
+    search(np.ascontiguousarray(windows), library.ends, library, found, True)
     known = found[np.isfinite(found[:, 0]), 0]
     usual, high = np.quantile(known, (0.5, 0.97)) if len(known) else (0.0, 0.0)
     usual = max(usual, high / 10, 1e-4)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from offbeat.detectors.nearest_window.simd import LANES, TOGETHER, lowest_in_lanes
+from offbeat.detectors.nearest_window.simd import LANES, TOGETHER, lowest_in_lanes, lowest_lane
 from offbeat.kernel import kernel
 from offbeat.series import Floats, Ints, Singles
 
@@ -113,18 +113,21 @@ def library_of(windows: Singles, ends: Ints, span: int, neighbours: int) -> Libr
 
 
 def distances(queries: Singles, places: Ints, library: Library) -> Floats:
-    """Each query's mean distance to its neighbours. See `search`."""
+    """Each query's mean distance to its neighbours. A query is known in full or not at all."""
     found = np.empty((len(queries), 2))
-    search(np.ascontiguousarray(queries, np.float32), places, library, found)
+    search(np.ascontiguousarray(queries, np.float32), places, library, found, None)
     return found[:, 0]
 
 
 @kernel
-def search(queries: Singles, places: Ints, library: Library, found: Floats) -> None:
+def search(
+    queries: Singles, places: Ints, library: Library, found: Floats, holes: bool | None
+) -> None:
     """Write each query's mean distance to its neighbours, and the nearest one's end, to `found`.
 
     A query from the training data has its last row there in `places`, and may not use the lanes
-    that overlap it. Any other has a negative place.
+    that overlap it. Any other has a negative place. `holes` is None unless a query may be
+    known only in part, which spares compiling that case.
     """
     table, ends = library.table, library.ends
     depth, width = table.shape[0], table.shape[1]
@@ -144,19 +147,15 @@ def search(queries: Singles, places: Ints, library: Library, found: Floats) -> N
             query, best, known = first + slot, bests[slot], min(width, library.span)
             for point in range(width):
                 known -= queries[query, point] != queries[query, point]
-            if 0 < known < min(width, library.span):
+            if holes is not None and 0 < known < min(width, library.span):
                 _lowest_with_holes(library, queries[query], best, layers[slot])
+            low, high = places[query] - library.span, places[query] + library.span
             for lane in range(LANES if places[query] >= 0 else 0):
-                after = ends[lane * depth + depth - 1] > places[query] - library.span
-                if after and ends[lane * depth] < places[query] + library.span:
-                    best[lane] = _FAR
+                overlaps = (ends[lane * depth + depth - 1] > low) & (ends[lane * depth] < high)
+                best[lane] = _FAR if overlaps else best[lane]
             taken, distance, end = 0, 0.0, 0
             while known > 0 and taken < library.neighbours:
-                nearest, least, left = -1, _FAR, 0
-                for lane in range(LANES):
-                    left += best[lane] < _FAR
-                    if best[lane] < least:
-                        nearest, least = lane, best[lane]
+                nearest, left = lowest_lane(best, _FAR)
                 # A last scrap of the training data may lack this phase of the cycle altogether.
                 if left <= (library.apart if taken else 0):
                     break
@@ -226,7 +225,7 @@ def scan(
             places[query] = origin + wait + query * stride if origin >= 0 else -1
         queries = np.empty((count, library.table.shape[1]), np.float32)
         shrink(column, ends, library.span, library.floor, library.holes, queries)
-        search(queries, places, library, found)
+        search(queries, places, library, found, True)
     searches = 0
     for row in range(rows):
         place += 1

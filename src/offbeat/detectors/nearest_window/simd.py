@@ -12,21 +12,11 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from offbeat.vectors import add_product, least_of, register_width, repeated
+
 LANES = 64
 TOGETHER = 4
 """Queries that share each load of the references."""
-_WIDTH = 16
-"""Lanes at a time. With more, the sums would not fit in AVX2's registers."""
-_FLOATS, _INTS, _SHORTS = (
-    ir.VectorType(kind, _WIDTH) for kind in (ir.FloatType(), ir.IntType(32), ir.IntType(16))
-)
-
-
-def repeated(builder: Any, value: Any, width: int = _WIDTH) -> Any:
-    """A vector with `value` in every place."""
-    blank = ir.VectorType(value.type, width)(ir.Undefined)
-    first = builder.insert_element(blank, value, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, blank, ir.VectorType(ir.IntType(32), width)(None))
 
 
 def _generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
@@ -35,34 +25,37 @@ def _generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Non
         for kind, value in zip(signature.args, arguments, strict=True)
     )
     depth, points, _ = cgutils.unpack_tuple(builder, table.shape)
-    whole = depth.type
+    # With more than two vectors for each query, the sums would not fit in AVX2's registers.
+    whole, width = depth.type, 2 * register_width(context)
+    floats, ints, shorts = (
+        ir.VectorType(kind, width) for kind in (ir.FloatType(), ir.IntType(32), ir.IntType(16))
+    )
 
     def place(row: Any, length: Any, column: Any) -> Any:
         return builder.add(builder.mul(row, length), column)
 
-    def lanes_of(array: Any, row: Any, kind: Any = _FLOATS) -> Any:
-        first = place(row, whole(LANES), builder.mul(group.index, whole(_WIDTH)))
+    def lanes_of(array: Any, row: Any, kind: Any = floats) -> Any:
+        first = place(row, whole(LANES), builder.mul(group.index, whole(width)))
         return builder.bitcast(builder.gep(array.data, [first]), kind.as_pointer())
 
-    sums = [cgutils.alloca_once(builder, _FLOATS) for _ in range(TOGETHER)]
+    sums = [cgutils.alloca_once(builder, floats) for _ in range(TOGETHER)]
     with (
         cgutils.for_range(builder, depth) as layer,
-        cgutils.for_range(builder, whole(LANES // _WIDTH)) as group,
+        cgutils.for_range(builder, whole(LANES // width)) as group,
     ):
         for total in sums:
-            builder.store(_FLOATS(None), total)
+            builder.store(floats(None), total)
         with cgutils.for_range(builder, points) as point:
-            codes = lanes_of(table, place(layer.index, points, point.index), _SHORTS)
-            row = builder.sitofp(builder.load(codes, align=2), _FLOATS)
+            codes = lanes_of(table, place(layer.index, points, point.index), shorts)
+            row = builder.sitofp(builder.load(codes, align=2), floats)
             for query, total in enumerate(sums):
                 at = builder.gep(queries.data, [place(whole(query), points, point.index)])
-                product = builder.fmul(row, repeated(builder, builder.load(at)), flags=["contract"])
-                builder.store(builder.fadd(builder.load(total), product, flags=["contract"]), total)
+                add_product(builder, total, row, repeated(builder, builder.load(at), width))
         scale = builder.load(lanes_of(scales, layer.index), align=4)
         square = builder.load(lanes_of(squares, layer.index), align=4)
-        number = repeated(builder, builder.trunc(layer.index, ir.IntType(32)))
+        number = repeated(builder, builder.trunc(layer.index, ir.IntType(32)), width)
         for query, total in enumerate(sums):
-            best, where = lanes_of(bests, whole(query)), lanes_of(layers, whole(query), _INTS)
+            best, where = lanes_of(bests, whole(query)), lanes_of(layers, whole(query), ints)
             new = builder.fadd(builder.fmul(builder.load(total), scale), square)
             old = builder.load(best, align=4)
             lower = builder.fcmp_ordered("<", new, old)
@@ -86,3 +79,28 @@ def _lowest_in_lanes(
 
 
 lowest_in_lanes: Callable[..., None] = intrinsic(_lowest_in_lanes)
+
+
+def _generate_lowest(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    bests = context.make_array(signature.args[0])(context, builder, arguments[0])
+    floats, whole = ir.VectorType(ir.FloatType(), LANES), ir.IntType(LANES)
+    values = builder.load(builder.bitcast(bests.data, floats.as_pointer()), align=4)
+
+    def lanes_that_are(relation: str, value: Any) -> Any:
+        flags = builder.fcmp_ordered(relation, values, repeated(builder, value, LANES))
+        return builder.bitcast(flags, whole)
+
+    lowest = lanes_that_are("==", least_of(builder, values))
+    lane = builder.cttz(lowest, cgutils.false_bit)
+    left = builder.ctpop(lanes_that_are("<", arguments[1]))
+    return context.make_tuple(builder, signature.return_type, (lane, left))
+
+
+def _lowest_lane(_: Any, bests: Any, bar: Any) -> tuple[Any, Any] | None:
+    """The first lane with the lowest of `bests`, which are no NaN, and the count below `bar`."""
+    if (bests, bar) != (types.float32[::1], types.float32):
+        return None
+    return types.UniTuple(types.int64, 2)(bests, bar), _generate_lowest
+
+
+lowest_lane: Callable[..., tuple[int, int]] = intrinsic(_lowest_lane)

@@ -24,10 +24,10 @@ from numpy.typing import NDArray
 from torch import Tensor, nn
 
 from offbeat.errors import OffbeatError
-from offbeat.kernel import thread_count
 from offbeat.progress import advance
 from offbeat.series import Floats
 from offbeat.stored import require
+from offbeat.threads import thread_count
 
 Weights: TypeAlias = dict[str, NDArray[Any]]
 """A network's parameters and buffers as plain arrays, which a model file holds without pickle."""

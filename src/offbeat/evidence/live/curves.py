@@ -26,14 +26,16 @@ from offbeat.evidence.live.state import (
     MEANS,
     MEDIANS,
     PAST_ROWS,
-    REFERENCES,
+    POINTS,
+    STATISTICS,
 )
 from offbeat.evidence.live.usual import contrast, remember
 from offbeat.evidence.live.windows import search_windows
 from offbeat.evidence.usual import LEVELS
 from offbeat.evidence.windows import SEARCHES
-from offbeat.kernel import Record, borrowing_kernel, kernel
+from offbeat.kernel import Record, borrowing_kernel, inlined
 from offbeat.series import Floats, Ints, Singles
+from offbeat.vectors import on_stack
 
 _CURVE_NAMES = (
     *(OUTLIER,) * 12, *(SHIFT,) * 7, *(DRIFT,) * 3, LASTING_CHANGE, *(NOISE,) * 4,
@@ -59,12 +61,12 @@ _MEAN_RELATED, _MEAN_AWAY, _SCATTER = range(5, MEANS)
 FARTHEST, _CLIPPED = 1e6, 6.0
 
 
-@borrowing_kernel
+@inlined
 def bounded(value: float, most: float) -> float:
     return min(max(value, -most), most)
 
 
-@borrowing_kernel
+@inlined
 def _median(memory: Record, which: int, value: float, width: int, stride: int) -> float:
     """The median of `value` and its forerunners: `width` in all, one taken every `stride` rows."""
     if memory.age % stride == 0:
@@ -81,19 +83,19 @@ def _median(memory: Record, which: int, value: float, width: int, stride: int) -
     return np.float64(memory.medians[which])
 
 
-@borrowing_kernel
+@inlined
 def _mean(memory: Record, which: int, value: float, rows: int) -> float:
     memory.means[which] += (value - memory.means[which]) / min(rows, memory.age + 1)
     return np.float64(memory.means[which])
 
 
-@borrowing_kernel
+@inlined
 def charted_of(known: Record, reading: float) -> float:
     """As a chart shows it: about the median, as a share of the range."""
     return bounded((reading / 2 - known.centre / 2) / known.width, FARTHEST)
 
 
-@borrowing_kernel
+@inlined
 def departure_of(known: Record, inputs: Floats, row: int) -> tuple[float, float]:
     """What the seasons or the nearest mode leave of a row, and the factor on its noise."""
     value, index = inputs[lookup.VALUE, known.series, row], known.series
@@ -105,7 +107,7 @@ def departure_of(known: Record, inputs: Floats, row: int) -> tuple[float, float]
     return away - allowed, inputs[lookup.NOISE_FACTOR, index, row]
 
 
-@kernel
+@borrowing_kernel
 def observe(
     inputs: Floats,
     positions: Ints,
@@ -120,7 +122,7 @@ def observe(
     `inputs` are the baseline's, and `related` is 2 x rows x channels: see `relate`. The first
     feature of a row without a reading is NaN. With `only_learn`, the features are left unfinished.
     """
-    curves, scratch = np.empty(CURVES, np.float32), np.empty((2, REFERENCES), np.float32)
+    curves, query = on_stack(1, CURVES)[0], on_stack(1, STATISTICS + POINTS)[0]
     for channel in range(len(all_known)):
         known, memory = all_known[channel], memories[channel]
         for row in range(len(positions)):
@@ -144,7 +146,7 @@ def observe(
             )
             facts[_RELATION_FACTS], facts[_RELATION_FACTS + 1] = abs(size), 2 * abs(brief)
             facts[_RELATION_FACTS + 2] = related[1, row, channel] * min(abs(brief) / 4, 1)
-            search_windows(known, memory, scratch)
+            search_windows(known, memory, query)
             for k in range(2 * LENGTHS):
                 curves[_WINDOWS + k] = memory.distances[k // 2, k % 2]
             if not memory.age:
@@ -156,7 +158,7 @@ def observe(
             memory.age, memory.position, memory.waited = memory.age + 1, positions[row], 0
 
 
-@borrowing_kernel
+@inlined
 def _finish(known: Record, memory: Record, facts: Singles) -> None:
     """Squash the facts that are still sizes, and add those of the setting."""
     for first, stop in ((0, _NOISE_FACTS), (_PEAK_FACT, _RELATION_FACTS + 2)):
@@ -175,7 +177,7 @@ def _finish(known: Record, memory: Record, facts: Singles) -> None:
         facts[k] = bounded(facts[k], 1)
 
 
-@borrowing_kernel
+@inlined
 def _departures(
     known: Record, memory: Record, inputs: Floats, row: int, curves: Singles, facts: Singles
 ) -> None:
@@ -245,7 +247,7 @@ def _departures(
     memory.sigmas, memory.charted_before, memory.charted = sigmas, memory.charted, charted
 
 
-@borrowing_kernel
+@inlined
 def _rhythm(
     known: Record,
     memory: Record,

@@ -4,11 +4,11 @@ import numpy as np
 
 from offbeat.baseline import lookup
 from offbeat.evidence.live.curves import FARTHEST, bounded, charted_of
-from offbeat.kernel import Record, kernel
+from offbeat.kernel import Record, inlined, kernel
 from offbeat.series import Floats, Singles
 
 
-@kernel
+@inlined
 def _left_by_driver(known: Record, inputs: Floats, row: int) -> float:
     own = inputs[:, known.driven, row]
     away = own[lookup.VALUE] - own[lookup.CENTRE]
@@ -16,7 +16,7 @@ def _left_by_driver(known: Record, inputs: Floats, row: int) -> float:
     return away / max(known.driven_size * own[lookup.NOISE_FACTOR], own[lookup.LEAST_NOISE])
 
 
-@kernel
+@inlined
 def _left_by_others(regression: Floats, charted: Singles, channel: int) -> float:
     group = regression.shape[1] - 1
     left, first = regression[channel, group], channel // group * group

@@ -3,13 +3,13 @@
 import numpy as np
 
 from offbeat.evidence.live.state import CELLS, CYCLES, PAST_ROWS
-from offbeat.kernel import Record, borrowing_kernel
+from offbeat.kernel import Record, inlined
 
 _TOP, _BOTTOM = range(2)
 _KEPT = CELLS * CYCLES
 
 
-@borrowing_kernel
+@inlined
 def _middle(first: float, second: float, third: float) -> float:
     """The median of those that are not NaN, or the first of two."""
     if first != first or second != second or third != third:
@@ -17,7 +17,7 @@ def _middle(first: float, second: float, third: float) -> float:
     return max(min(first, second), min(max(first, second), third))
 
 
-@borrowing_kernel
+@inlined
 def note_phase(known: Record, memory: Record, position: int, value: float) -> None:
     """Keep `value`, and blank the places of any rows that did not come."""
     for absent in range(max(memory.position + 1, position - PAST_ROWS), position):
@@ -33,7 +33,7 @@ def note_phase(known: Record, memory: Record, position: int, value: float) -> No
     own[_TOP], own[_BOTTOM] = np.fmax(own[_TOP], value), np.fmax(own[_BOTTOM], -value)
 
 
-@borrowing_kernel
+@inlined
 def cycles_ago(memory: Record, position: int, period: float) -> float:
     """The median of the values one, two and three periods ago, as far as they are kept."""
     first = second = third = np.nan
@@ -46,7 +46,7 @@ def cycles_ago(memory: Record, position: int, period: float) -> float:
     return _middle(first, second, third)
 
 
-@borrowing_kernel
+@inlined
 def _extreme(memory: Record, first: int, stop: int, side: int) -> float:
     found = np.nan
     for cell in range(first, stop):
@@ -55,7 +55,7 @@ def _extreme(memory: Record, first: int, stop: int, side: int) -> float:
     return found
 
 
-@borrowing_kernel
+@inlined
 def _usual_extreme(memory: Record, first: int, stop: int, side: int, now: float) -> float:
     """The median over three cycles. `now` stands in for one that a gap took, or else a fault
     just after the gap would be expected again.
@@ -66,7 +66,7 @@ def _usual_extreme(memory: Record, first: int, stop: int, side: int, now: float)
     return _middle(a if a == a else now, b if b == b else now, c if c == c else now)
 
 
-@borrowing_kernel
+@inlined
 def envelope(
     known: Record, memory: Record, position: int, value: float, side: int
 ) -> tuple[float, float]:

@@ -2,11 +2,11 @@
 
 from offbeat.evidence.live.state import BLOCKS, CURVES, RECENT_BLOCKS
 from offbeat.evidence.usual import AROUND, AT_FIRST, ELSEWHERE, HIGH, LEVELS, TYPICAL
-from offbeat.kernel import Record, borrowing_kernel
+from offbeat.kernel import Record, inlined
 from offbeat.series import Singles
 
 
-@borrowing_kernel
+@inlined
 def contrast(memory: Record, curves: Singles, out: Singles) -> None:
     """Each curve against each of its levels, from -1 to 1."""
     for kind in range(LEVELS):
@@ -15,7 +15,7 @@ def contrast(memory: Record, curves: Singles, out: Singles) -> None:
             own[k] = (curves[k] - levels[k]) / (curves[k] + levels[k] + floors[k] + floors[k])
 
 
-@borrowing_kernel
+@inlined
 def remember(memory: Record, curves: Singles, block: int, learning: bool) -> None:
     """A block of rows counts from one block after its end, so that a fault is not its own level."""
     top, mean = memory.top, memory.mean

@@ -2,33 +2,28 @@
 
 import numpy as np
 
+from offbeat.evidence.live.simd import nearest_square
 from offbeat.evidence.live.state import PAST_ROWS, POINTS, REFERENCES, STATISTICS
-from offbeat.kernel import Record, borrowing_kernel, reordering_kernel
+from offbeat.kernel import Record, inlined
 from offbeat.series import Singles
 
-_FAR = np.float32(1e30)
 
-
-@borrowing_kernel
-def search_windows(known: Record, memory: Record, scratch: Singles) -> None:
+@inlined
+def search_windows(known: Record, memory: Record, query: Singles) -> None:
     """Renew `memory.distances`, by statistics and by shape, for each length that is due."""
     for index in range(len(known.lengths)):
         length = int(known.lengths[index])
         stride = max(2, length // POINTS)
         if not length or memory.age < length or memory.age % stride:
             continue
-        query, ages, library = scratch[0], memory.ages[index], memory.library[index]
+        ages, library = memory.ages[index], memory.library[index]
         _describe(memory.past, memory.age, length, known.sigma / known.range, query)
         for k in range(REFERENCES):
-            ages[k] += stride
-        for search, (first, stop) in enumerate(
-            ((0, STATISTICS), (STATISTICS, STATISTICS + POINTS))
-        ):
-            squares = scratch[1]
-            for k in range(REFERENCES):
-                squares[k] = 0 if length <= ages[k] < _FAR else _FAR
-            nearest = _nearest(library[first:stop], query[first:stop], squares)
-            memory.distances[index, search] = np.sqrt(nearest) if nearest < _FAR / 2 else 0
+            ages[k] += np.float32(stride)
+        for search in range(2):
+            points = slice(0, STATISTICS) if search == 0 else slice(STATISTICS, STATISTICS + POINTS)
+            square = nearest_square(library[points], query[points], ages, np.float32(length))
+            memory.distances[index, search] = np.sqrt(square) if square < np.inf else 0
         # The sample spans about as many rows as were learned from, at steps that alias with none.
         turn, share = (
             memory.age // stride,
@@ -41,21 +36,7 @@ def search_windows(known: Record, memory: Record, scratch: Singles) -> None:
                 library[k, slot] = query[k]
 
 
-@reordering_kernel
-def _nearest(library: Singles, query: Singles, squares: Singles) -> float:
-    for point in range(len(library)):
-        own, value = library[point], query[point]
-        for k in range(REFERENCES):
-            squares[k] += (own[k] - value) * (own[k] - value)
-    # The bits of numbers that are not negative order as the numbers do, and vectorise better.
-    bits, least = squares.view(np.int32), np.int32(0x7F000000)
-    for k in range(REFERENCES):
-        least = min(least, bits[k])
-    bits[0] = least
-    return squares[0]
-
-
-@borrowing_kernel
+@inlined
 def _describe(past: Singles, age: int, length: int, noise: float, out: Singles) -> None:
     """The statistics of the `length` values up to `age`, and then their shape in POINTS means."""
     first = age + 1 - length

@@ -7,8 +7,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from offbeat.kernel import in_threads, kernel, thread_count
+from offbeat.kernel import kernel
 from offbeat.series import Floats
+from offbeat.threads import in_threads, thread_count
 
 
 @kernel
