@@ -69,3 +69,18 @@ def aligned(array: np.ndarray) -> np.ndarray:
     copy = np.ndarray(array.shape, array.dtype, room, -room.ctypes.data % _CACHE_LINE)
     copy[...] = array
     return copy
+
+
+def _generate_greater(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    double = ir.DoubleType()
+    kind = ir.FunctionType(double, [double, double])
+    function = builder.module.declare_intrinsic("llvm.maxnum", [double], kind)
+    return builder.call(function, arguments, fastmath=["fast"])
+
+
+def _greater(_: Any, first: Any, second: Any) -> tuple[Any, Any]:
+    """`max` of two numbers that are no NaN. Unlike Numba's own, a loop over it vectorises."""
+    return types.float64(types.float64, types.float64), _generate_greater
+
+
+greater: Callable[..., float] = intrinsic(_greater)

@@ -142,3 +142,13 @@ def test_an_events_peak_lies_within_it(random):
         scene = EventContext(observed, np.zeros(observed.shape), 64, np.ones(1), {"level": 9.0})
         said = explain(scene, ["value"], {})
         assert 0 <= said.first <= said.peak <= said.last < rows
+
+
+@pytest.mark.parametrize(
+    ("event", "flat"), [([5, 5, 5, 5], True), ([5, 5, 6, 5, 6, 6, 5, 6, 5, 5], False), ([5], False)]
+)
+def test_a_brief_flatline_is_one_only_if_every_row_of_the_event_is_held(event, flat):
+    observed = np.array([0, 1, 0, 1, *event], float)[:, None]
+    context = EventContext(observed, 0 * observed, 4, np.ones(1), {"flatline": 9.0})
+    said = explain(context, ["level"], {})
+    assert (said.kind == "flatline", said.first, said.last) == (flat, 0, len(event) - 1)

@@ -61,7 +61,9 @@ def _options(
 def launch() -> None:
     """`main` as a process of its own."""
     # Nearly all objects come from imports and last to the end, so looking for garbage is waste.
-    gc.set_threshold(100_000)
+    # The first look comes later than the others, so that a short command needs none.
+    gc.set_threshold(600_000)
+    gc.callbacks.append(lambda *_: gc.set_threshold(100_000))
     atexit.register(gc.freeze)
     main()
 

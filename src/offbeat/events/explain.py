@@ -185,7 +185,7 @@ def _classify(
     stuck = lengths.max() >= _SHORTEST_FLATLINE and lengths[long].sum() >= len(rows) / 3
     stuck = stuck and ("flatline" in detected_by or _roughness(observed[:held]) > 0)
     # A stream may be sure of a stuck sensor after a few rows.
-    if stuck or (detected_by == ["flatline"] and lengths.max() > 1):
+    if stuck or (detected_by == ["flatline"] and lengths[-1] > max(last - first, 1)):
         inside = (rows >= held) & (rows <= freed)
         return "flatline", held, freed, int(rows[inside][np.argmax(size[inside])])
 

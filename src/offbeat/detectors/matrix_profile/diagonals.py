@@ -12,11 +12,10 @@ from offbeat.kernel import reordering_kernel
 from offbeat.progress import advance
 from offbeat.series import Floats
 from offbeat.threads import in_threads, thread_count
+from offbeat.vectors import greater
 
 _BAND = 512
 _NONE = -1e3
-_LIFT = 2.0
-"""Makes correlations positive. They then order as integers do, whose maximum vectorises."""
 _ROUNDS = 16
 
 
@@ -31,7 +30,7 @@ class Windows(NamedTuple):
     inverse_norms: Floats
     """0 for a window that is flat or has a hole."""
     handicaps: Floats
-    """Added to its correlations: the lift, 0.5 more if it is flat, far less with a hole."""
+    """Added to its correlations: 0.5 if it is flat, and far less than any with a hole."""
 
 
 def describe_windows(signal: Floats, length: int) -> Windows:
@@ -50,7 +49,7 @@ def describe_windows(signal: Floats, length: int) -> Windows:
         np.concatenate(([0.0], (entering - leaving) / 2)),
         np.concatenate(([0.0], entering - means[1:] + leaving - means[:-1])),
         np.where(whole & ~flat, 1 / np.sqrt(np.where(flat, 1.0, squares)), 0.0),
-        np.where(whole, np.where(flat, _LIFT + 0.5, _LIFT), _NONE),
+        np.where(whole, np.where(flat, 0.5, 0.0), _NONE),
     )
 
 
@@ -86,15 +85,14 @@ def _walk(a: Windows, b: Windows, low: int, high: int, best_a: Floats, best_b: F
             band[k] = total - half_step * swings[k] - swing * half_steps[k]
         inverse_norms, handicaps = b.inverse_norms[first:stop], b.handicaps[first:stop]
         inverse_norm, handicap = a.inverse_norms[i], a.handicaps[i]
-        theirs, best = best_b[first:stop], np.float64(best_a[i]).view(np.int64)
+        theirs, best = best_b[first:stop], best_a[i]
         for k in range(len(band)):
             covariance = band[k] + half_step * swings[k] + swing * half_steps[k]
             band[k] = covariance
             correlation = covariance * inverse_norms[k] * inverse_norm
-            best = max(best, np.float64(correlation + handicaps[k]).view(np.int64))
-            back, known = correlation + handicap, theirs[k]
-            theirs[k] = back if back > known else known
-        best_a[i] = np.int64(best).view(np.float64)
+            best = greater(best, correlation + handicaps[k])
+            theirs[k] = greater(theirs[k], correlation + handicap)
+        best_a[i] = best
 
 
 def matrix_profile(signal: Floats, length: int, reference: Floats | None = None) -> Floats:
@@ -127,6 +125,6 @@ def distances(mine: Windows, theirs: Windows, nearest: int | None = None) -> Flo
         if threads > 1:
             advance("Comparing windows", turn + 1, _ROUNDS)
     best = np.max([side for pair in bests for side in pair[: 1 if nearest is None else 2]], axis=0)
-    best = np.where(mine.handicaps > _LIFT, best + 0.5, best) - _LIFT
-    found = (best > -_LIFT) & (mine.handicaps > _NONE)
+    best = np.where(mine.handicaps > 0, best + 0.5, best)
+    found = (best > _NONE / 2) & (mine.handicaps > _NONE)
     return np.where(found, np.sqrt(2 * length * (1 - np.minimum(best, 1.0))), np.inf)

@@ -38,29 +38,36 @@ def _generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Non
         first = place(row, whole(LANES), builder.mul(group.index, whole(width)))
         return builder.bitcast(builder.gep(array.data, [first]), kind.as_pointer())
 
-    sums = [cgutils.alloca_once(builder, floats) for _ in range(TOGETHER)]
-    with (
-        cgutils.for_range(builder, depth) as layer,
-        cgutils.for_range(builder, whole(LANES // width)) as group,
-    ):
-        for total in sums:
-            builder.store(floats(None), total)
-        with cgutils.for_range(builder, points) as point:
-            codes = lanes_of(table, place(layer.index, points, point.index), shorts)
-            row = builder.sitofp(builder.load(codes, align=2), floats)
-            for query, total in enumerate(sums):
-                at = builder.gep(queries.data, [place(whole(query), points, point.index)])
-                add_product(builder, total, row, repeated(builder, builder.load(at), width))
-        scale = builder.load(lanes_of(scales, layer.index), align=4)
-        square = builder.load(lanes_of(squares, layer.index), align=4)
-        number = repeated(builder, builder.trunc(layer.index, ir.IntType(32)), width)
-        for query, total in enumerate(sums):
-            best, where = lanes_of(bests, whole(query)), lanes_of(layers, whole(query), ints)
-            new = builder.fadd(builder.fmul(builder.load(total), scale), square)
-            old = builder.load(best, align=4)
-            lower = builder.fcmp_ordered("<", new, old)
-            builder.store(builder.select(lower, new, old), best, align=4)
-            builder.store(builder.select(lower, number, builder.load(where, align=4)), where, 4)
+    # What is lowest so far stays out of the arrays. There it would take masked stores, at which
+    # some processors are very slow.
+    sums, lowest, places = (
+        [cgutils.alloca_once(builder, kind) for _ in range(TOGETHER)]
+        for kind in (floats, floats, ints)
+    )
+    with cgutils.for_range(builder, whole(LANES // width)) as group:
+        for query, (best, where) in enumerate(zip(lowest, places, strict=True)):
+            builder.store(builder.load(lanes_of(bests, whole(query)), align=4), best)
+            builder.store(ints(None), where)
+        with cgutils.for_range(builder, depth) as layer:
+            for total in sums:
+                builder.store(floats(None), total)
+            with cgutils.for_range(builder, points) as point:
+                codes = lanes_of(table, place(layer.index, points, point.index), shorts)
+                row = builder.sitofp(builder.load(codes, align=2), floats)
+                for query, total in enumerate(sums):
+                    at = builder.gep(queries.data, [place(whole(query), points, point.index)])
+                    add_product(builder, total, row, repeated(builder, builder.load(at), width))
+            scale = builder.load(lanes_of(scales, layer.index), align=4)
+            square = builder.load(lanes_of(squares, layer.index), align=4)
+            number = repeated(builder, builder.trunc(layer.index, ir.IntType(32)), width)
+            for total, best, where in zip(sums, lowest, places, strict=True):
+                new = builder.fadd(builder.fmul(builder.load(total), scale), square)
+                lower = builder.fcmp_ordered("<", new, builder.load(best))
+                builder.store(builder.select(lower, new, builder.load(best)), best)
+                builder.store(builder.select(lower, number, builder.load(where)), where)
+        for query, (best, where) in enumerate(zip(lowest, places, strict=True)):
+            builder.store(builder.load(best), lanes_of(bests, whole(query)), align=4)
+            builder.store(builder.load(where), lanes_of(layers, whole(query), ints), align=4)
 
 
 def _lowest_in_lanes(
