@@ -1,9 +1,11 @@
 import numba
+import pytest
 
 from offbeat.cli import console
 
 
-def test_the_wait_for_a_compile_is_explained_at_a_terminal(capsys, monkeypatch):
+@pytest.mark.parametrize("showing", [console.progress_bar, console.noting_compiles])
+def test_the_wait_for_a_compile_is_explained_at_a_terminal(showing, capsys, monkeypatch):
     def double(value):
         return 2 * value
 
@@ -12,6 +14,6 @@ def test_the_wait_for_a_compile_is_explained_at_a_terminal(capsys, monkeypatch):
     monkeypatch.setattr(console, "_QUIET_SECONDS", -1)
     monkeypatch.setenv("FORCE_COLOR", "1")
     monkeypatch.setenv("TERM", "xterm")
-    with console.progress_bar():
+    with showing():
         assert compiled(1) == compiled(2) - 2
     assert "Compiling, which only the first run needs" in capsys.readouterr().err

@@ -17,6 +17,7 @@ from offbeat.progress import listening
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _QUIET_SECONDS = 1.0
+_COMPILING = "Compiling, which only the first run needs"
 
 
 def _reader_left() -> None:
@@ -71,6 +72,19 @@ def show_json(value: Any) -> None:
 
 
 @contextmanager
+def noting_compiles() -> Iterator[None]:
+    """One line at a terminal, for a command that prints as it goes and so can have no bar."""
+    from offbeat.kernel import telling_of_compiles
+
+    def compiling(count: int) -> None:
+        if count == 1 and console(stderr=True).is_terminal:
+            show_note(f"{_COMPILING}.")
+
+    with telling_of_compiles(compiling):
+        yield
+
+
+@contextmanager
 def progress_bar() -> Iterator[None]:
     """Show the library's progress once the work has taken a second. A log gets plain lines."""
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
@@ -97,7 +111,7 @@ def progress_bar() -> Iterator[None]:
     def compiling(count: int) -> None:
         # How many kernels this input needs is not known, so the bar slows as it fills.
         if errors.is_terminal:
-            listen("Compiling, which only the first run needs", count, count + 6)
+            listen(_COMPILING, count, count + 6)
 
     try:
         with listening(listen), telling_of_compiles(compiling), compiling_ahead():

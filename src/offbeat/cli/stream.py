@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from offbeat.cli import options
-from offbeat.cli.console import show_json, show_note
+from offbeat.cli.console import noting_compiles, show_json, show_note
 from offbeat.cli.policy import with_policy_options
 from offbeat.cli.reading import with_read_options
 from offbeat.errors import OffbeatError
@@ -31,6 +31,7 @@ _MOST_COMPLAINTS = 5
 
 @with_read_options
 @with_policy_options
+@noting_compiles()
 def run(
     stray: Annotated[str | None, typer.Argument(metavar="FILE", hidden=True)] = None,
     model: options.ModelPath = None,
