@@ -24,12 +24,15 @@ def thread_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def in_threads(work: Callable[[Item], Answer], items: Sequence[Item]) -> list[Answer]:
+def in_threads(
+    work: Callable[[Item], Answer], items: Sequence[Item], worth_it: bool = True
+) -> list[Answer]:
     """Map `work` over `items`. The caller takes the first, so that should be the longest.
 
     Calls within `work` share the same threads, so no more than `thread_count` ever run.
+    Work that is too small to be `worth_it` stays with the caller.
     """
-    if len(items) < 2 or thread_count() < 2:
+    if not worth_it or len(items) < 2 or thread_count() < 2:
         return [work(item) for item in items]
     if pool := _pool.get():
         return _shared(pool, work, items)

@@ -16,6 +16,20 @@ def register_width(context: Any) -> int:
     return 16 if "+avx512f" in context.codegen().magic_tuple()[2] else 8
 
 
+def arrays_among(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
+    """Those of an intrinsic's arguments that are arrays, each with its `data` and `shape`."""
+    return [
+        context.make_array(kind)(context, builder, value)
+        for kind, value in zip(signature.args, arguments, strict=True)
+        if isinstance(kind, types.Array)
+    ]
+
+
+def flat_index(builder: Any, row: Any, length: Any, column: Any) -> Any:
+    """In a table whose rows have this `length`."""
+    return builder.add(builder.mul(row, length), column)
+
+
 def repeated(builder: Any, value: Any, width: int) -> Any:
     """A vector with `value` in every place."""
     blank = ir.VectorType(value.type, width)(ir.Undefined)

@@ -237,7 +237,7 @@ def test_absurd_readings_do_not_blind_the_stream():
     assert streamed(values)[0] == [1600, 2200, 2800, 3400, 4500]
 
 
-def test_a_stuck_sensor_is_called_so_from_its_alarm_on(tmp_path):
+def test_an_early_alarm_on_a_stuck_sensor_is_a_flatline(tmp_path):
     write_files(tmp_path)
     pump = offbeat.read(tmp_path / "pump.csv")
     alarm = offbeat.fit(pump).stream().update(pump).events[-1]

@@ -85,8 +85,8 @@ class Excerpt:
             "relations": partial(relations, self.residuals.get(channel), len(rows)),
             "setting": partial(self._setting, views),
         }
-        apply = in_threads if count >= THREADS_FROM else map
-        return dict(zip(makers, apply(call, list(makers.values())), strict=True))
+        made = in_threads(call, list(makers.values()), worth_it=count >= THREADS_FROM)
+        return dict(zip(makers, made, strict=True))
 
     def evidence(self, channel: int) -> FileEvidence:
         families = list(self.families(channel).values())

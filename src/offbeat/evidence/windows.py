@@ -57,8 +57,7 @@ def windows(views: Views, count: int, breaks: Ints, cycle: int | None, reference
     cycle = max(cycle, 8) if cycle and cycle <= _LONGEST_CYCLE else _WITHOUT_CYCLE
     lengths = [n * (_FEWEST_WINDOWS * n <= count) for n in (*_LENGTHS, cycle, 2 * cycle)]
     wanted = [length for length in dict.fromkeys(lengths) if length and references]
-    search = partial(_curves, column)
-    found = in_threads(search, wanted) if count >= THREADS_FROM else list(map(search, wanted))
+    found = in_threads(partial(_curves, column), wanted, worth_it=count >= THREADS_FROM)
     table = np.zeros((len(SEARCHES), len(lengths), len(parts.rows)), np.float32)
     by_search = np.zeros((len(SEARCHES), len(parts.rows)), np.float32)
     for index in range(len(SEARCHES)):

@@ -59,10 +59,9 @@ def significant_dips(signals: Sequence[Floats], curve: Floats) -> list[Dip]:
         near = curve[low : min(int(edge * 1.1), longest) + 1]
         if not len(near):
             continue
-        lag = low + int((near <= near[near.argmin()] + floor).argmax())
+        lag = low + int(np.argmax(near <= near.min() + floor))
         reach = max(1, lag // 5)
-        about = curve[lag - reach : lag + reach + 1]
-        if lag in tried or curve[lag] > about[about.argmin()] + floor:
+        if lag in tried or curve[lag] > curve[lag - reach : lag + reach + 1].min() + floor:
             continue
         tried.add(lag)
         around = curve[(lag + 1) // 2 : lag + (lag + 1) // 2].mean()

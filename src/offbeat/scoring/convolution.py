@@ -14,7 +14,7 @@ from numba.extending import intrinsic
 
 from offbeat.kernel import borrowing_kernel
 from offbeat.series import Singles
-from offbeat.vectors import add_product, register_width, repeated
+from offbeat.vectors import add_product, arrays_among, flat_index, register_width, repeated
 
 _OUTPUTS, _VECTORS = 4, 3
 """Taken at a time. Their sums and their inputs fill the registers that AVX2 has."""
@@ -28,26 +28,22 @@ def packed(matrix: Singles) -> Singles:
 
 
 def _generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-    weights, inputs, sums, active = (
-        context.make_array(kind)(context, builder, value)
-        for kind, value in zip(signature.args[:4], arguments, strict=False)
-    )
+    weights, inputs, sums, active = arrays_among(context, builder, signature, arguments)
     away, source, target, rows = arguments[4:]
     groups, depth, _ = cgutils.unpack_tuple(builder, weights.shape)
     height = cgutils.unpack_tuple(builder, inputs.shape)[0]
     whole, width = rows.type, register_width(context)
     floats = ir.VectorType(ir.FloatType(), width)
 
-    def place(major: Any, length: Any, minor: Any) -> Any:
-        return builder.add(builder.mul(major, length), minor)
-
     def vector(array: Any, feature: Any, first: Any, number: int) -> Any:
         length = cgutils.unpack_tuple(builder, array.shape)[1]
-        at = place(feature, length, builder.add(builder.add(first, row), whole(number * width)))
+        column = builder.add(builder.add(first, row), whole(number * width))
+        at = flat_index(builder, feature, length, column)
         return builder.bitcast(builder.gep(array.data, [at]), floats.as_pointer())
 
     def weight(step: Any, output: int) -> Any:
-        at = place(place(group.index, depth, step), whole(_OUTPUTS), whole(output))
+        line = flat_index(builder, group.index, depth, step)
+        at = flat_index(builder, line, whole(_OUTPUTS), whole(output))
         return repeated(builder, builder.load(builder.gep(weights.data, [at])), width)
 
     cells = product(range(_OUTPUTS), range(_VECTORS))
@@ -63,7 +59,8 @@ def _generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Non
             cgutils.for_range(builder, builder.udiv(bias, height)) as tap,
             cgutils.for_range(builder, height) as feature,
         ):
-            first, step = place(tap.index, away, source), place(tap.index, height, feature.index)
+            first = flat_index(builder, tap.index, away, source)
+            step = flat_index(builder, tap.index, height, feature.index)
             values = [
                 builder.load(vector(inputs, feature.index, first, number), align=4)
                 for number in range(_VECTORS)
@@ -71,7 +68,7 @@ def _generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Non
             for (output, number), total in totals.items():
                 add_product(builder, total, weight(step, output), values[number])
         for (output, number), total in totals.items():
-            state = place(group.index, whole(_OUTPUTS), whole(output))
+            state = flat_index(builder, group.index, whole(_OUTPUTS), whole(output))
             kept = vector(sums, state, target, number)
             new = builder.fadd(builder.load(kept, align=4), builder.load(total))
             builder.store(new, kept, align=4)

@@ -11,23 +11,20 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from offbeat.vectors import add_product, register_width, repeated
+from offbeat.vectors import add_product, arrays_among, flat_index, register_width, repeated
 
 _ROWS, _OUTPUTS = 6, 32
 """Taken at a time. Two vectors of sums for each of these rows fill the registers that AVX2 has."""
 
 
 def _generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-    matrix, inputs, out = (
-        context.make_array(kind)(context, builder, value)
-        for kind, value in zip(signature.args, arguments, strict=True)
-    )
+    matrix, inputs, out = arrays_among(context, builder, signature, arguments)
     outputs = cgutils.unpack_tuple(builder, matrix.shape)[1]
     count, depth = cgutils.unpack_tuple(builder, inputs.shape)
     whole = count.type
 
     def cell(array: Any, row: Any, columns: Any, column: Any) -> Any:
-        return builder.gep(array.data, [builder.add(builder.mul(row, columns), column)])
+        return builder.gep(array.data, [flat_index(builder, row, columns, column)])
 
     def multiply(first: Any, stop: Any, height: int, width: int) -> None:
         floats = ir.VectorType(ir.FloatType(), width)

@@ -12,7 +12,14 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from offbeat.vectors import add_product, least_of, register_width, repeated
+from offbeat.vectors import (
+    add_product,
+    arrays_among,
+    flat_index,
+    least_of,
+    register_width,
+    repeated,
+)
 
 LANES = 64
 TOGETHER = 4
@@ -20,9 +27,8 @@ TOGETHER = 4
 
 
 def _generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-    table, scales, squares, queries, bests, layers = (
-        context.make_array(kind)(context, builder, value)
-        for kind, value in zip(signature.args, arguments, strict=True)
+    table, scales, squares, queries, bests, layers = arrays_among(
+        context, builder, signature, arguments
     )
     depth, points, _ = cgutils.unpack_tuple(builder, table.shape)
     # With more than two vectors for each query, the sums would not fit in AVX2's registers.
@@ -31,11 +37,8 @@ def _generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Non
         ir.VectorType(kind, width) for kind in (ir.FloatType(), ir.IntType(32), ir.IntType(16))
     )
 
-    def place(row: Any, length: Any, column: Any) -> Any:
-        return builder.add(builder.mul(row, length), column)
-
     def lanes_of(array: Any, row: Any, kind: Any = floats) -> Any:
-        first = place(row, whole(LANES), builder.mul(group.index, whole(width)))
+        first = flat_index(builder, row, whole(LANES), builder.mul(group.index, whole(width)))
         return builder.bitcast(builder.gep(array.data, [first]), kind.as_pointer())
 
     # What is lowest so far stays out of the arrays. There it would take masked stores, at which
@@ -52,10 +55,14 @@ def _generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Non
             for total in sums:
                 builder.store(floats(None), total)
             with cgutils.for_range(builder, points) as point:
-                codes = lanes_of(table, place(layer.index, points, point.index), shorts)
+                codes = lanes_of(
+                    table, flat_index(builder, layer.index, points, point.index), shorts
+                )
                 row = builder.sitofp(builder.load(codes, align=2), floats)
                 for query, total in enumerate(sums):
-                    at = builder.gep(queries.data, [place(whole(query), points, point.index)])
+                    at = builder.gep(
+                        queries.data, [flat_index(builder, whole(query), points, point.index)]
+                    )
                     add_product(builder, total, row, repeated(builder, builder.load(at), width))
             scale = builder.load(lanes_of(scales, layer.index), align=4)
             square = builder.load(lanes_of(squares, layer.index), align=4)
@@ -89,7 +96,7 @@ lowest_in_lanes: Callable[..., None] = intrinsic(_lowest_in_lanes)
 
 
 def _generate_lowest(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    bests = context.make_array(signature.args[0])(context, builder, arguments[0])
+    (bests,) = arrays_among(context, builder, signature, arguments)
     floats, whole = ir.VectorType(ir.FloatType(), LANES), ir.IntType(LANES)
     values = builder.load(builder.bitcast(bests.data, floats.as_pointer()), align=4)
 

@@ -12,17 +12,22 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from offbeat.evidence.live.state import REFERENCES
-from offbeat.vectors import add_product, least_of, lower, register_width, repeated
+from offbeat.vectors import (
+    add_product,
+    arrays_among,
+    flat_index,
+    least_of,
+    lower,
+    register_width,
+    repeated,
+)
 
 _VECTORS = 4
 """Taken at a time. REFERENCES must be a multiple of their lanes."""
 
 
 def _generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    library, query, ages = (
-        context.make_array(kind)(context, builder, value)
-        for kind, value in zip(signature.args[:3], arguments, strict=False)
-    )
+    library, query, ages = arrays_among(context, builder, signature, arguments)
     points, width = cgutils.unpack_tuple(builder, query.shape)[0], register_width(context)
     whole, floats = points.type, ir.VectorType(ir.FloatType(), width)
     far, young = floats([float("inf")] * width), repeated(builder, arguments[3], width)
@@ -43,7 +48,7 @@ def _generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any
             builder.store(builder.select(usable, floats(None), far), total)
         with cgutils.for_range(builder, points) as point:
             value = repeated(builder, builder.load(builder.gep(query.data, [point.index])), width)
-            start = builder.add(builder.mul(point.index, whole(REFERENCES)), first)
+            start = flat_index(builder, point.index, whole(REFERENCES), first)
             for number, total in enumerate(sums):
                 gap = builder.fsub(value, vector(library, start, number))
                 add_product(builder, total, gap, gap)
